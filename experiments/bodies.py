@@ -11,10 +11,10 @@ import numpy as np
 from experiments import _report
 from jaxinv import bodies
 from jaxinv._figures import MODEL, MUTED, new_figure
-from jaxinv.bodies import _standard
-from jaxinv.bodies._neural import estimate, load
-from jaxinv.bodies._standard import DENSITY, Bodies
-from jaxinv.bodies._train import SEARCHED_HIDDEN, Training, measure, train_networks
+from jaxinv.bodies import synthetic as _standard
+from jaxinv.bodies.networks._recipes import estimate, load
+from jaxinv.bodies.networks._train import SEARCHED_HIDDEN, Training, measure, train_networks
+from jaxinv.bodies.synthetic import DENSITY, Bodies
 
 NOISES = (0.05, 0.1, 0.15)
 KINDS: dict[str, Any] = {"sphere": bodies.Sphere, "cylinder": bodies.Cylinder}

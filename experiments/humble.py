@@ -7,8 +7,8 @@ import numpy as np
 
 from experiments import _report
 from jaxinv import bodies
-from jaxinv.bodies._map import cut_profiles
 from jaxinv.bodies._plot import described
+from jaxinv.bodies._reading.map import cut_profiles
 from jaxinv.io.station_values import StationValues
 
 DOME = bodies.Sphere(depth=4960.0, radius=3400.0)

@@ -14,7 +14,7 @@ import numpy as np
 from experiments import _report
 from jaxinv import bodies, potential
 from jaxinv.bodies._plot import map_figure
-from jaxinv.bodies._read import Choices, read_files
+from jaxinv.bodies._reading.read import Choices, read_files
 from jaxinv.bodies._tables import excess_mass
 from jaxinv.io.options import ReadOptions
 

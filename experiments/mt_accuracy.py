@@ -13,8 +13,8 @@ from experiments import _report
 from experiments.mt_models import COMMEMI, MODEL_A
 from jaxinv import LayeredEarth, mt
 from jaxinv.mt._data import with_noise
-from jaxinv.mt._model_class import TWO_CONDUCTORS, TWO_CONDUCTORS_SURVEY
-from jaxinv.mt._training_set import TEST_MESH, TRAINING_MESH
+from jaxinv.mt.networks._model_class import TWO_CONDUCTORS, TWO_CONDUCTORS_SURVEY
+from jaxinv.mt.networks._training_set import TEST_MESH, TRAINING_MESH
 
 
 def commemi_errors(table: Path, name: str) -> dict[str, float]:

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from jaxinv import LayeredEarth, mt
-from jaxinv.mt._model_class import TWO_CONDUCTORS
+from jaxinv.mt.networks._model_class import TWO_CONDUCTORS
 
 # Tahmasebi's (2004) names for the free values of the two-conductor class, in its order.
 SYMBOLS = ("c", "x₁", "z₁", "d₁", "d₂", "x₂", "z₂", "d₃", "d₄")

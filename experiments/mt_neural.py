@@ -12,13 +12,13 @@ from experiments.mt_models import SYMBOLS, noisy_data, parameters_at, percent_er
 from experiments.mt_models import rms as rms_in
 from jaxinv import _figures, mt
 from jaxinv.batch.chunks import in_parallel
-from jaxinv.learning.examples import Examples
-from jaxinv.mt._estimator import load_estimator
-from jaxinv.mt._model_class import TWO_CONDUCTORS as CLASS
-from jaxinv.mt._model_class import TWO_CONDUCTORS_SURVEY as SURVEY
-from jaxinv.mt._neural import POLISH_DAMPING, POLISH_STEPS, polish_problem
+from jaxinv.learning._examples import Examples
 from jaxinv.mt._ridge import Fit, run_fit
-from jaxinv.mt._training_set import with_noise
+from jaxinv.mt.networks._estimator import load_estimator
+from jaxinv.mt.networks._method import POLISH_DAMPING, POLISH_STEPS, polish_problem
+from jaxinv.mt.networks._model_class import TWO_CONDUCTORS as CLASS
+from jaxinv.mt.networks._model_class import TWO_CONDUCTORS_SURVEY as SURVEY
+from jaxinv.mt.networks._training_set import with_noise
 
 CLEAN_ERROR = 0.002  # what noise-free data are weighted by: about the solver's own error
 FIELD_ESTIMATE = (95.484, 2089.1, 1489.5, 121.75, 871.01, 10400, 14023, 1527.7, 3064)

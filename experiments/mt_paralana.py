@@ -13,12 +13,12 @@ import numpy as np
 from experiments import _report, mt_test_set
 from experiments.mt_models import MODEL_A, noisy_data
 from jaxinv import InputWarning, _figures, mt
-from jaxinv.mt._estimator import save_estimator
-from jaxinv.mt._model_class import TWO_CONDUCTORS_SURVEY, model_class_for
 from jaxinv.mt._periods import shared
-from jaxinv.mt._plot_model import section_figure
-from jaxinv.mt._train import survey_to_train_on, train_estimator
-from jaxinv.mt._training_set import simulate_class
+from jaxinv.mt._plots.model import section_figure
+from jaxinv.mt.networks._estimator import save_estimator
+from jaxinv.mt.networks._model_class import TWO_CONDUCTORS_SURVEY, model_class_for
+from jaxinv.mt.networks._train import survey_to_train_on, train_estimator
+from jaxinv.mt.networks._training_set import simulate_class
 
 
 def main(argv: Sequence[str] | None = None) -> None:

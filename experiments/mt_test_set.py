@@ -4,9 +4,9 @@ import argparse
 from pathlib import Path
 
 from experiments import _report
-from jaxinv.learning.examples import Examples
-from jaxinv.mt._model_class import TWO_CONDUCTORS, TWO_CONDUCTORS_SURVEY
-from jaxinv.mt._training_set import TEST_MESH, TRAINING_MESH, simulate_class
+from jaxinv.learning._examples import Examples
+from jaxinv.mt.networks._model_class import TWO_CONDUCTORS, TWO_CONDUCTORS_SURVEY
+from jaxinv.mt.networks._training_set import TEST_MESH, TRAINING_MESH, simulate_class
 
 NOISE_LEVELS = (0.03, 0.05, 0.10)
 CAVEAT = (

@@ -11,12 +11,12 @@ import numpy as np
 from experiments import _report, mt_test_set
 from experiments._report import Report
 from experiments.mt_models import SYMBOLS, parameters_at, percent_errors, rms
-from jaxinv.learning.examples import Examples
-from jaxinv.learning.marquardt import Marquardt
-from jaxinv.learning.scaling import min_max
-from jaxinv.learning.task import Task, make_task
-from jaxinv.learning.training import Trained, Units, search_hidden, train
-from jaxinv.mt._training_set import with_noise
+from jaxinv.learning._examples import Examples
+from jaxinv.learning._marquardt import Marquardt
+from jaxinv.learning._scaling import min_max
+from jaxinv.learning._task import Task, make_task
+from jaxinv.learning._training import Trained, Units, search_hidden, train
+from jaxinv.mt.networks._training_set import with_noise
 
 _BLOCKS = np.arange(396).reshape(2, 2, 99)  # ρa or phase, then TE or TM
 INPUTS = {

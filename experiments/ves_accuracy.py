@@ -7,7 +7,7 @@ import numpy as np
 from experiments import _report
 from experiments.ves_references import image_series, quadrature
 from jaxinv import LayeredEarth, ves
-from jaxinv.ves._standard import standard_earths, standard_survey, with_noise
+from jaxinv.ves.synthetic import standard_earths, standard_survey, with_noise
 
 _SPACINGS = np.geomspace(0.5, 10_000, 14)
 ARRAYS = {

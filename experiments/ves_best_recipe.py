@@ -12,13 +12,13 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxinv.learning.descent import Descent
-from jaxinv.learning.examples import Examples
-from jaxinv.learning.scaling import whiten
-from jaxinv.learning.task import make_task
-from jaxinv.learning.training import Units, train
-from jaxinv.ves._curve_types import OUTPUTS, split_outputs, typed_loss
-from jaxinv.ves._standard import RESISTIVITY_RANGE, THICKNESS_RANGES
+from jaxinv.learning._descent import Descent
+from jaxinv.learning._examples import Examples
+from jaxinv.learning._scaling import whiten
+from jaxinv.learning._task import make_task
+from jaxinv.learning._training import Units, train
+from jaxinv.ves.networks._curve_types import OUTPUTS, split_outputs, typed_loss
+from jaxinv.ves.synthetic import RESISTIVITY_RANGE, THICKNESS_RANGES
 
 Answers = Callable[[np.ndarray], tuple[Array, Array]]
 """ln ρa of curves to a score (curves, 8) and a row (curves, 8, 7) for every type."""

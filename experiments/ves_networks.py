@@ -15,13 +15,13 @@ import numpy as np
 from experiments import _report
 from experiments.ves_best_recipe import Answers, train_best
 from jaxinv._figures import new_figure
-from jaxinv.learning.examples import Examples
-from jaxinv.learning.network import Network
-from jaxinv.learning.store import Record
-from jaxinv.learning.tuning import Choice
-from jaxinv.ves._curve_types import PARAMETERS, TYPES, type_of
-from jaxinv.ves._neural_networks import paper_answers
-from jaxinv.ves._train_paper import (
+from jaxinv.learning._examples import Examples
+from jaxinv.learning._network import Network
+from jaxinv.learning._store import Record
+from jaxinv.learning._tuning import Choice
+from jaxinv.ves.networks._curve_types import PARAMETERS, TYPES, type_of
+from jaxinv.ves.networks._files import paper_answers
+from jaxinv.ves.networks._paper_recipe import (
     PaperBudget,
     regression_tasks,
     standard_examples,

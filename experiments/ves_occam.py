@@ -12,7 +12,7 @@ import numpy as np
 from experiments import _report
 from jaxinv import LayeredEarth, ves
 from jaxinv._figures import MODEL, OBSERVED, PREDICTED, new_figure, plain_log_ticks
-from jaxinv.ves._standard import standard_survey, with_noise
+from jaxinv.ves.synthetic import standard_survey, with_noise
 
 
 class Case(NamedTuple):

@@ -12,7 +12,7 @@ from jaxinv.layered.curve import Curve
 from jaxinv.layered.method import Fit
 from jaxinv.layered.sampling import sample_layers
 from jaxinv.layered.uncertainty import Uncertainty, quantities
-from jaxinv.ves import _standard as standard
+from jaxinv.ves import synthetic as standard
 
 _NAMES = ["ρ₁", "ρ₂", "ρ₃", "ρ₄", "h₁", "h₂", "h₃", "z₂", "z₃"]
 

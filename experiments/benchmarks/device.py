@@ -13,11 +13,11 @@ import numpy as np
 from experiments import _report
 from experiments._report import seconds
 from jaxinv import LayeredEarth, ves
-from jaxinv.solvers.occam import occam_start, occam_step
+from jaxinv.solvers._occam import occam_start, occam_step
 from jaxinv.solvers.roughness import differences
 from jaxinv.ves._curve import curves_of
 from jaxinv.ves._forward import filter_of
-from jaxinv.ves._standard import standard_earths, standard_survey, with_noise
+from jaxinv.ves.synthetic import standard_earths, standard_survey, with_noise
 
 _MANY = 100_000_000
 

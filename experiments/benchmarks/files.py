@@ -9,13 +9,13 @@ import numpy as np
 import pandas
 
 from experiments import _report
-from jaxinv.io.columns import Columns
 from jaxinv.io.csv_out import write_csv
 from jaxinv.io.station_fields import station_fields
 from jaxinv.io.stations import read_stations
-from jaxinv.io.tables import read_tables
-from jaxinv.ves._read import read_blocks
-from jaxinv.ves._standard import standard_survey
+from jaxinv.io.tabular.columns import Columns
+from jaxinv.io.tabular.tables import read_tables
+from jaxinv.ves._reading.read import read_blocks
+from jaxinv.ves.synthetic import standard_survey
 
 OSBORNE = "potential/osborne/osborne-magnetic.csv.xz"
 

@@ -16,8 +16,8 @@ from experiments.benchmarks import mt_simpeg
 from experiments.mt_models import MODEL_A, noisy_data
 from jaxinv import mt
 from jaxinv.mt._cells import cells_for
-from jaxinv.mt._model_class import TWO_CONDUCTORS, TWO_CONDUCTORS_SURVEY
-from jaxinv.mt._training_set import TRAINING_MESH
+from jaxinv.mt.networks._model_class import TWO_CONDUCTORS, TWO_CONDUCTORS_SURVEY
+from jaxinv.mt.networks._training_set import TRAINING_MESH
 
 SURVEY = TWO_CONDUCTORS_SURVEY
 CONVERGED = mt.AutoMesh(order=4, refine=1.3)

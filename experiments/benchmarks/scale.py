@@ -10,7 +10,7 @@ from experiments import _report
 from experiments.benchmarks._commands import cost_of
 from jaxinv import ves
 from jaxinv.io.csv_out import write_csv
-from jaxinv.ves._standard import standard_earths, standard_survey, with_noise
+from jaxinv.ves.synthetic import standard_earths, standard_survey, with_noise
 
 _AT_ONCE = 10_000
 

@@ -18,7 +18,7 @@ from jaxinv import LayeredEarth, ves
 from jaxinv.batch.chunks import in_parallel
 from jaxinv.layered.few import heats_for, start_models
 from jaxinv.ves._curve import curves_of
-from jaxinv.ves._standard import standard_earths, standard_survey, with_noise
+from jaxinv.ves.synthetic import standard_earths, standard_survey, with_noise
 
 HEADER = ["Code", "Batch", "Compile, s", "Per sounding, µs", "Times the faster peer"]
 FIT = ["Median χ²", "χ² ≤ true + 0.05 or 1.1"]

@@ -15,8 +15,8 @@ from experiments.benchmarks.ves_peers import ERROR, simpeg_forward
 from jaxinv import ves
 from jaxinv.layered.box import Bounds
 from jaxinv.ves._curve import curves_of
-from jaxinv.ves._curve_types import LAYERS, earth_of
-from jaxinv.ves._standard import standard_earths, standard_survey, with_noise
+from jaxinv.ves.networks._curve_types import LAYERS, earth_of
+from jaxinv.ves.synthetic import standard_earths, standard_survey, with_noise
 
 _POPULATION = 100
 

@@ -5,7 +5,7 @@ from jaxinv.bodies._forward import forward
 from jaxinv.bodies._invert import invert
 from jaxinv.bodies._plot import plot
 from jaxinv.bodies._profile import Profile
-from jaxinv.bodies._read import read
+from jaxinv.bodies._reading.read import read
 from jaxinv.bodies._result import Result
 from jaxinv.bodies._shapes import Cylinder, Dyke, Fault, HorizontalCylinder, Sphere, ThinCylinder
 

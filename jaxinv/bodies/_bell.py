@@ -14,7 +14,7 @@ from jax import Array
 from jax.scipy.linalg import solve_triangular
 
 from jaxinv._numerics import matmul
-from jaxinv.solvers.least_squares import by_autodiff, least_squares
+from jaxinv.solvers._ridge import by_autodiff, least_squares
 
 LEVELS = np.array([0.75, 0.66, 0.5, 0.25])
 NOISE_FLOOR = 1e-4  # of the peak; float32 and rounded files are no better

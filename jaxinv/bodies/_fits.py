@@ -10,7 +10,6 @@ import jax
 import numpy as np
 
 from jaxinv._numerics import default_float
-from jaxinv._status import Status
 from jaxinv.batch.chunks import map_chunks
 from jaxinv.bodies import _polish
 from jaxinv.bodies._features import CHUNK
@@ -19,7 +18,8 @@ from jaxinv.bodies._polish import Polished, Problem
 from jaxinv.bodies._profile import Batch, Profile, least_error
 from jaxinv.bodies._result import Fit
 from jaxinv.bodies._starts import Start
-from jaxinv.solvers.posterior import Posterior, beyond_noise, has_mixed
+from jaxinv.core.annealing import Posterior, beyond_noise, has_mixed
+from jaxinv.core.status import Status
 
 _DRAWS_KEPT = 200
 _POOR_CHI2, _POOR_SHARE = 4.0, 0.07  # together; the share is of the anomaly's range

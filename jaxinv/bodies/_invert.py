@@ -13,11 +13,11 @@ from jaxinv.bodies._bell import Bell
 from jaxinv.bodies._features import Features, features_of, measured, missing_anomaly, too_short
 from jaxinv.bodies._fits import Settings, fit_shape, noted
 from jaxinv.bodies._forward import check_density
-from jaxinv.bodies._neural import Networks, estimate, load
 from jaxinv.bodies._profile import Batch, Profile, regional_terms, scatter, with_errors
 from jaxinv.bodies._result import Fit, Result
 from jaxinv.bodies._shapes import Cylinder, Fault, Sphere, shape_named
 from jaxinv.bodies._starts import Start, bell_start, step_start
+from jaxinv.bodies.networks._recipes import Networks, estimate, load
 
 DECISIVE = 0.9  # the probability below which the answer is "ambiguous"
 

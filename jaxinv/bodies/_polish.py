@@ -15,9 +15,9 @@ from jax import Array
 from jaxinv.batch.devices import spread_loops
 from jaxinv.bodies._bell import correlation_factor
 from jaxinv.bodies._forward import KERNELS
-from jaxinv.solvers.least_squares import by_autodiff, least_squares
-from jaxinv.solvers.posterior import Posterior, error_scale, sample_cube
-from jaxinv.solvers.resolution import appraise_damped
+from jaxinv.core.annealing import Posterior, error_scale, sample_cube
+from jaxinv.core.appraisal import appraise_damped
+from jaxinv.solvers._ridge import by_autodiff, least_squares
 
 # The bounds of the fit and the prior of the sampler, in half-widths.
 SIZE_RANGES = {

@@ -6,8 +6,8 @@ import numpy as np
 
 from jaxinv.bodies._bell import Bell
 from jaxinv.bodies._forward import MGAL_PER_DENSITY_METRE
-from jaxinv.bodies._neural import Estimates, strength
 from jaxinv.bodies._profile import Batch
+from jaxinv.bodies.networks._recipes import Estimates, strength
 
 
 class Start(NamedTuple):

@@ -108,8 +108,8 @@ def invert(
     """Find the body under each profile, or under the anomaly on a map."""
     start_jax()
     from jaxinv import bodies
-    from jaxinv.bodies import _read
     from jaxinv.bodies._forward import check_density
+    from jaxinv.bodies._reading import read as _read
     from jaxinv.cli.bodies_write import write
     from jaxinv.io.paths import expand
     from jaxinv.io.results import ResultFolder
@@ -156,9 +156,9 @@ def train(
     Nobody has to: the defaults make the shipped ones, which serve every scale and density.
     """
     start_jax()
-    from jaxinv.bodies._train import Training, train_networks
+    from jaxinv.bodies.networks._train import Training, train_networks
     from jaxinv.io.results import print_table
-    from jaxinv.learning.store import check_destination, save_networks
+    from jaxinv.learning._store import check_destination, save_networks
 
     check_destination(out, overwrite)
     sizes = options.numbers(hidden or "", "--hidden")

@@ -30,7 +30,7 @@ def demo(
     from jaxinv.cli.ves import invert
     from jaxinv.io.csv_out import write_csv
     from jaxinv.io.results import ResultFolder
-    from jaxinv.ves._standard import with_noise
+    from jaxinv.ves.synthetic import with_noise
 
     ResultFolder(out, overwrite, also=["survey.csv"])
     start_jax()

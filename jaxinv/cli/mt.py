@@ -1,22 +1,19 @@
 """`jaxinv mt`: magnetotellurics."""
 
 from enum import StrEnum
-from importlib import import_module
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 import typer
 
 from jaxinv._errors import InputError
-from jaxinv.cli import options
+from jaxinv.cli import mt_train, options
 from jaxinv.cli.layer_options import Bound, LayerCount, layer_count
+from jaxinv.cli.mt_data import Axes, Azimuth, Mode, Periods, Stations, Strike, load_data
 from jaxinv.cli.options import flag
 from jaxinv.cli.reading import with_read_options
-from jaxinv.cli.runtime import say, start_jax
+from jaxinv.cli.runtime import start_jax
 from jaxinv.io.options import ReadOptions
-
-if TYPE_CHECKING:
-    from jaxinv.mt import Data
 
 app = options.group("Magnetotellurics: 1D and 2D models from EDI, ModEM or Occam2D files.")
 
@@ -28,18 +25,6 @@ class MethodName(StrEnum):
     neural = "neural"
 
 
-Strike = Annotated[
-    float | None, flag("Strike, east of north. Default: from the phase tensors.", "DEGREES")
-]
-Azimuth = Annotated[
-    float | None, flag("Direction of the profile. Default: that of the stations.", "DEGREES")
-]
-Axes = Annotated[
-    float | None, flag("Direction of the files' x axis, if they state it wrongly.", "DEGREES")
-]
-Stations = Annotated[str | None, flag("Use only these stations.", "NAME,...")]
-Periods = Annotated[str | None, flag("Use only this range of periods, in s.", "MIN,MAX")]
-Mode = Annotated[str | None, flag("Use one mode only. Default: both.", "TE|TM|xy|yx")]
 Refine = Annotated[float | None, flag("2D: a factor on the number of cells each way.")]
 
 
@@ -58,7 +43,7 @@ def read(
 ) -> None:
     """Print apparent resistivities and phases as CSV, to show what was understood."""
     from jaxinv.io.results import print_table
-    from jaxinv.mt._read import data_files
+    from jaxinv.mt._reading.read import data_files
     from jaxinv.mt._tables import reading_columns
 
     failures: dict[Path, str] = {}
@@ -92,7 +77,7 @@ def forward(
     from jaxinv.io.results import print_table
     from jaxinv.mt._data import with_noise
     from jaxinv.mt._periods import shared
-    from jaxinv.mt._read import data_files
+    from jaxinv.mt._reading.read import data_files
     from jaxinv.mt._tables import reading_columns
 
     survey, earth = mt.read_model(model)
@@ -168,7 +153,7 @@ def invert(
     from jaxinv.cli.mt_invert import chosen_method, inverted, write
     from jaxinv.io.results import ResultFolder
     from jaxinv.mt._periods import shared
-    from jaxinv.mt._read import data_files
+    from jaxinv.mt._reading.read import data_files
 
     flags = {
         "target": target,
@@ -206,42 +191,4 @@ def invert(
     write(result, failures, folder, settings, not no_plots, plot_depth)
 
 
-def load_data(
-    paths: list[Path],
-    reading: ReadOptions,
-    angles: tuple[float | None, float | None, float | None],
-    stations: str | None = None,
-    periods: str | None = None,
-    mode: str | None = None,
-    failures: dict[Path, str] | None = None,
-) -> "Data":
-    from jaxinv.mt._read import read_files
-
-    bounds = options.numbers(periods, "--periods") if periods else None
-    if bounds is not None and len(bounds) != 2:
-        raise InputError(f"--periods takes the shortest and the longest, not {periods!r}")
-    names = [name.strip() for name in stations.split(",")] if stations else None
-    data = read_files(paths, reading, *angles, names, failures).select(
-        periods=(min(bounds), max(bounds)) if bounds else None,
-        mode=None if mode == "both" else mode,
-    )
-    for cause in (failures or {}).values():
-        say(f"failed: {cause}")
-    say(_described(data))
-    return data
-
-
-def _described(data: "Data") -> str:
-    count, length = len(data.x), data.x.max() - data.x.min()
-    words = f"{count} station{'s' * (count > 1)}"
-    if length:
-        words += f" along {length:.0f} m"
-    if data.azimuth is not None:
-        words += f" towards {data.azimuth:g}°"
-    words += f", periods from {data.periods.min():.3g} to {data.periods.max():.4g} s"
-    if data.strike is not None:
-        words += f", {'strike' if data.modes[0] == 'TE' else 'x axis'} {data.strike:g}°"
-    return words
-
-
-import_module("jaxinv.cli.mt_train")  # adds `train`, which shares the flags above
+app.command()(mt_train.train)

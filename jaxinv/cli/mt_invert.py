@@ -14,7 +14,7 @@ from jaxinv.io.results import ResultFolder
 from jaxinv.layered.method import Method
 from jaxinv.mt._data import prepared
 from jaxinv.mt._invert1d import invert_1d
-from jaxinv.mt._plot import figures
+from jaxinv.mt._plots.plot import figures
 from jaxinv.mt._tables import result_tables
 
 # In the order of preference.

@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from jaxinv._errors import InputError
-from jaxinv.cli.mt import Axes, Azimuth, Periods, Stations, Strike, app, load_data
+from jaxinv.cli.mt_data import Axes, Azimuth, Periods, Stations, Strike, load_data
 from jaxinv.cli.options import Overwrite, Seed, numbers
 from jaxinv.cli.reading import with_read_options
 from jaxinv.cli.runtime import progress, say, start_jax
@@ -19,7 +19,6 @@ _PRESET_NOISE, _FIELD_NOISE = (0.0002, 0.05), (0.02, 0.1)
 _PRESET_EXAMPLES, _FIELD_EXAMPLES = 16_000, 3000
 
 
-@app.command()
 @with_read_options
 def train(
     files: Annotated[
@@ -85,12 +84,12 @@ def train(
 
     start_jax()
     from jaxinv.io.results import print_table
-    from jaxinv.learning.store import check_destination
-    from jaxinv.mt import _model_class as classes
-    from jaxinv.mt._estimator import save_estimator
-    from jaxinv.mt._read import data_files
-    from jaxinv.mt._train import survey_to_train_on, train_estimator
-    from jaxinv.mt._training_set import simulate_class
+    from jaxinv.learning._store import check_destination
+    from jaxinv.mt._reading.read import data_files
+    from jaxinv.mt.networks import _model_class as classes
+    from jaxinv.mt.networks._estimator import save_estimator
+    from jaxinv.mt.networks._train import survey_to_train_on, train_estimator
+    from jaxinv.mt.networks._training_set import simulate_class
 
     check_destination(out, overwrite)
     if keep and keep.exists() and not keep.is_dir():

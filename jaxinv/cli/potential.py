@@ -50,7 +50,7 @@ def read(
 ) -> None:
     """Print the stations of a file as CSV, to show what was understood."""
     from jaxinv.io.results import print_table
-    from jaxinv.potential._read import read_file
+    from jaxinv.potential._reading.read import read_file
 
     found = read_file(file, quantity, reading, crs)
     if found.stations.elevation is None and found.stations.northing is not None:
@@ -81,7 +81,7 @@ def forward(
 
     from jaxinv import potential
     from jaxinv.io.results import print_table
-    from jaxinv.potential._read import read_file
+    from jaxinv.potential._reading.read import read_file
     from jaxinv.potential._readings import deviations
 
     cells = potential.read_mesh(mesh)
@@ -153,7 +153,7 @@ def invert(
     start_jax()
     from jaxinv import potential
     from jaxinv.io.results import ResultFolder
-    from jaxinv.potential._read import read_file
+    from jaxinv.potential._reading.read import read_file
     from jaxinv.potential._write import UBC_FILES, write_result
 
     settings = {"lower": lower, "upper": upper, "rule": rule, "solver": solver}
@@ -230,7 +230,7 @@ def _select(
     from dataclasses import replace
 
     from jaxinv.potential import Field
-    from jaxinv.potential._read import select
+    from jaxinv.potential._reading.read import select
 
     inducing = found.field
     if field is not None:

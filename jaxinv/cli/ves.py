@@ -38,7 +38,7 @@ _FLAGS_OF = {
 def read(files: options.Files, array: Array = None, *, reading: ReadOptions) -> None:
     """Print the soundings in field files as CSV, to show what was understood."""
     from jaxinv.io.results import print_table
-    from jaxinv.ves._read import read_blocks
+    from jaxinv.ves._reading.read import read_blocks
     from jaxinv.ves._tables import reading_columns
 
     blocks = list(read_blocks(files, reading, array))
@@ -72,8 +72,8 @@ def forward(
 
     from jaxinv import LayeredEarth, ves
     from jaxinv.io.results import print_table
-    from jaxinv.ves._standard import standard_survey, with_noise
     from jaxinv.ves._tables import reading_columns
+    from jaxinv.ves.synthetic import standard_survey, with_noise
 
     earth = LayeredEarth(
         options.numbers(resistivity, "--resistivity"), options.numbers(thickness, "--thickness")

@@ -75,14 +75,14 @@ def train(
 
     start_jax()
     from jaxinv.io.results import print_table
-    from jaxinv.learning.store import check_destination, save_networks
-    from jaxinv.ves._train import train_field_network
-    from jaxinv.ves._train_curves import FieldPrior
+    from jaxinv.learning._store import check_destination, save_networks
+    from jaxinv.ves.networks._field_prior import FieldPrior
+    from jaxinv.ves.networks._field_recipe import train_field_network
 
     check_destination(out, overwrite)
     with progress("training", 100) as advance:
         if recipe is Recipe.PAPER:
-            from jaxinv.ves._train_paper import PaperBudget, train_paper_system
+            from jaxinv.ves.networks._paper_recipe import PaperBudget, train_paper_system
 
             budget = PaperBudget.whole(**settings) if full else PaperBudget(**settings)
             networks, record = train_paper_system(budget, seed, advance)

@@ -3,7 +3,7 @@
 import glob
 import os
 import re
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Collection, Iterable
 from pathlib import Path
 
 from jaxinv._errors import InputError, warn
@@ -43,12 +43,6 @@ def stem(path: PathLike) -> str:
 def printable(name: PathLike) -> str:
     """A path as text, whatever bytes it holds and whatever the locale."""
     return os.fspath(name).encode("utf-8", "surrogateescape").decode("utf-8", "replace")
-
-
-def distinct_names(names: Sequence[str], paths: Sequence[PathLike]) -> list[str]:
-    from jaxinv.io import names as moved
-
-    return moved.distinct_names(names, paths)
 
 
 def _matches(path: Path) -> list[Path]:

@@ -7,7 +7,6 @@ from dataclasses import replace
 import numpy as np
 
 from jaxinv._errors import InputError, warn
-from jaxinv.io.columns import Columns
 from jaxinv.io.fields import Field, best_match, fits, key, parse_header
 from jaxinv.io.formats import Format, format_of
 from jaxinv.io.grids import GRID_FORMATS, read_grid
@@ -15,11 +14,12 @@ from jaxinv.io.names import distinct_names
 from jaxinv.io.options import ReadOptions
 from jaxinv.io.paths import TABLE_SUFFIXES, PathLike, stem
 from jaxinv.io.projection import project
-from jaxinv.io.roles import check_options
 from jaxinv.io.source import Source
 from jaxinv.io.station_fields import BOOKKEEPING, station_fields
 from jaxinv.io.station_values import StationValues
-from jaxinv.io.tables import read_tables, usable
+from jaxinv.io.tabular.columns import Columns
+from jaxinv.io.tabular.roles import check_options
+from jaxinv.io.tabular.tables import read_tables, usable
 from jaxinv.io.units import BASE_UNITS, parse_unit
 
 STATION_SUFFIXES = TABLE_SUFFIXES | {".grd", ".nc"}

@@ -10,7 +10,7 @@ import numpy as np
 from jax import Array
 
 from jaxinv._numerics import matmul
-from jaxinv.solvers.least_squares import Linearise, by_autodiff
+from jaxinv.solvers._ridge import Linearise, by_autodiff
 
 _DETECTED = 5.0
 

@@ -13,7 +13,7 @@ from jaxinv._errors import InputError
 from jaxinv.layered.box import Bounds, Box, Limits
 from jaxinv.layered.curve import Curve, unpack
 from jaxinv.layered.method import Fit, Method, fit_status, whole_number
-from jaxinv.solvers.least_squares import LeastSquaresState, best_of_starts, least_squares
+from jaxinv.solvers._ridge import LeastSquaresState, best_of_starts, least_squares
 
 _MOST_LAYERS = 12
 _MOST_AUTOMATIC = 6

@@ -9,13 +9,13 @@ from jax import Array
 
 from jaxinv._earth import LayeredEarth
 from jaxinv._errors import InputError
-from jaxinv._status import Status, status_text
 from jaxinv.batch.chunks import Progress, looped_program, map_chunks
 from jaxinv.batch.devices import spread
+from jaxinv.core.annealing import has_mixed
+from jaxinv.core.status import Status, status_text
 from jaxinv.layered.curve import Curve, thin_layers
 from jaxinv.layered.method import Fit, Method
 from jaxinv.layered.uncertainty import Uncertainty
-from jaxinv.solvers.posterior import has_mixed
 
 FEWEST_DATA = 3
 

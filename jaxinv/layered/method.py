@@ -8,9 +8,9 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxinv._errors import InputError
-from jaxinv._status import Status
+from jaxinv.core.annealing import beyond_noise
+from jaxinv.core.status import Status
 from jaxinv.layered.curve import Curve
-from jaxinv.solvers.posterior import beyond_noise
 
 
 class Fit(NamedTuple):

@@ -10,13 +10,13 @@ from jax import Array
 
 from jaxinv._earth import LayeredEarth
 from jaxinv._numerics import matmul
+from jaxinv.core.annealing import error_scale, percentiles, sample_cube
+from jaxinv.core.appraisal import appraise_damped
 from jaxinv.layered.box import Box
 from jaxinv.layered.curve import Curve, unpack
 from jaxinv.layered.few import only_layers, without_absent
 from jaxinv.layered.method import Fit
 from jaxinv.layered.uncertainty import Uncertainty, quantities
-from jaxinv.solvers.posterior import error_scale, percentiles, sample_cube
-from jaxinv.solvers.resolution import appraise_damped
 
 _DRAWS_KEPT = 200
 

@@ -11,13 +11,13 @@ from jax import Array
 
 from jaxinv._earth import LayeredEarth
 from jaxinv._errors import InputError
+from jaxinv.core.appraisal import appraise_smooth
 from jaxinv.io.limits import MAX_LAYERS
 from jaxinv.layered.curve import Curve, thin_layers, unpack
 from jaxinv.layered.method import Fit, Method, whole_number
 from jaxinv.layered.uncertainty import Uncertainty, from_appraisal
-from jaxinv.solvers.least_squares import Linearise
-from jaxinv.solvers.occam import occam, z_scale
-from jaxinv.solvers.resolution import appraise_smooth
+from jaxinv.solvers._occam import occam, z_scale
+from jaxinv.solvers._ridge import Linearise
 from jaxinv.solvers.roughness import Roughness, damping, differences, joined
 
 _MAX_STEPS = 120

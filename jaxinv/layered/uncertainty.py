@@ -7,9 +7,9 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxinv._numerics import einsum
+from jaxinv.core.annealing import error_scale
+from jaxinv.core.appraisal import Appraisal
 from jaxinv.layered.method import Fit
-from jaxinv.solvers.posterior import error_scale
-from jaxinv.solvers.resolution import Appraisal
 
 _NORMAL_95 = 1.6448536
 

@@ -7,10 +7,10 @@ from jaxinv.mt._invert import invert
 from jaxinv.mt._invert1d import LayeredResult, Occam1D
 from jaxinv.mt._mesh import AutoMesh, Mesh
 from jaxinv.mt._methods import Neural, Occam, Ridge
-from jaxinv.mt._model_file import read_model
 from jaxinv.mt._models import Block, BlockModel, Polygon, Section
-from jaxinv.mt._plot import plot
-from jaxinv.mt._read import read
+from jaxinv.mt._plots.plot import plot
+from jaxinv.mt._reading.model_file import read_model
+from jaxinv.mt._reading.read import read
 from jaxinv.mt._result import Result
 from jaxinv.mt._survey import Response, Survey
 

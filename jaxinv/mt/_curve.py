@@ -12,7 +12,7 @@ from jaxinv.layered.curve import Curve, unpack
 from jaxinv.mt._data import Data, weighted
 from jaxinv.mt._layered import layered_impedance
 from jaxinv.mt._survey import MU0
-from jaxinv.solvers.least_squares import Linearise
+from jaxinv.solvers._ridge import Linearise
 
 _PERIODS_MULTIPLE = 16
 

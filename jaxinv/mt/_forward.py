@@ -9,13 +9,13 @@ import numpy as np
 from jaxinv._earth import LayeredEarth
 from jaxinv._errors import InputError
 from jaxinv._numerics import einsum, float_of, matmul
-from jaxinv.mt._bands import Bands, plan_bands, series_terms
-from jaxinv.mt._design import design, element_counts, element_order
+from jaxinv.mt._finite_elements.bands import Bands, plan_bands, series_terms
+from jaxinv.mt._finite_elements.design import design, element_counts, element_order
+from jaxinv.mt._finite_elements.materials import materials_of
+from jaxinv.mt._finite_elements.modes import Problem, problem_on
 from jaxinv.mt._layered import layered_impedance
-from jaxinv.mt._materials import materials_of
 from jaxinv.mt._mesh import AutoMesh, Mesh
 from jaxinv.mt._models import BlockModel, Section
-from jaxinv.mt._modes import Problem, problem_on
 from jaxinv.mt._survey import Response, Survey, response_from
 
 Model = LayeredEarth | BlockModel | Section

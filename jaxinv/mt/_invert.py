@@ -9,10 +9,10 @@ from jaxinv.mt._guess import blocks_like
 from jaxinv.mt._invert1d import invert_1d
 from jaxinv.mt._methods import Neural, Occam, Ridge
 from jaxinv.mt._models import Section
-from jaxinv.mt._neural import invert_neural
 from jaxinv.mt._occam2d import Progress, invert_occam
 from jaxinv.mt._periods import shared
 from jaxinv.mt._ridge import invert_ridge
+from jaxinv.mt.networks._method import invert_neural
 
 
 def invert(

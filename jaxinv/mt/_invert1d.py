@@ -11,6 +11,7 @@ from jaxinv._earth import LayeredEarth
 from jaxinv._numerics import default_float
 from jaxinv.batch.chunks import Progress, map_chunks
 from jaxinv.batch.devices import spread
+from jaxinv.core.annealing import beyond_noise
 from jaxinv.layered.invert import depths_of_investigation, invert_curves
 from jaxinv.layered.method import Method
 from jaxinv.layered.smooth import Occam
@@ -19,7 +20,6 @@ from jaxinv.mt._curve import curves_of
 from jaxinv.mt._data import Data, changed, errors, observed
 from jaxinv.mt._layered import layered_impedance
 from jaxinv.mt._survey import MU0, Response
-from jaxinv.solvers.posterior import beyond_noise
 
 
 class Occam1D(Occam):

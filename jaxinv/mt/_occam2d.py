@@ -9,18 +9,18 @@ import numpy as np
 
 from jaxinv._errors import InputError
 from jaxinv._numerics import default_float
-from jaxinv._status import Status, status_text
+from jaxinv.core.appraisal import appraise_smooth
+from jaxinv.core.status import Status, status_text
 from jaxinv.mt._cells import cells_for
 from jaxinv.mt._data import Data, weighted
-from jaxinv.mt._jacobian import linearise_cells
+from jaxinv.mt._finite_elements.jacobian import linearise_cells
 from jaxinv.mt._mesh import Mesh
 from jaxinv.mt._methods import Occam
 from jaxinv.mt._models import Section
 from jaxinv.mt._result import Result, fit_of
 from jaxinv.mt._survey import Response, Survey
 from jaxinv.solvers import roughness
-from jaxinv.solvers.occam import OccamState, occam_start, occam_step
-from jaxinv.solvers.resolution import appraise_smooth
+from jaxinv.solvers._occam import OccamState, occam_start, occam_step
 
 Progress = Callable[[int, float], None]
 

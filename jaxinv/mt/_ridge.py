@@ -10,7 +10,8 @@ import numpy as np
 
 from jaxinv._errors import InputError
 from jaxinv._numerics import default_float
-from jaxinv._status import Status, status_text
+from jaxinv.core.appraisal import appraise_damped
+from jaxinv.core.status import Status, status_text
 from jaxinv.mt._data import Data, listed, weighted
 from jaxinv.mt._forward import forward
 from jaxinv.mt._mesh import AutoMesh
@@ -19,8 +20,7 @@ from jaxinv.mt._models import BlockModel
 from jaxinv.mt._parameters import Layout, layout_of, values_of
 from jaxinv.mt._result import Result, fit_of
 from jaxinv.mt._survey import Response, Survey
-from jaxinv.solvers.least_squares import least_squares
-from jaxinv.solvers.resolution import appraise_damped
+from jaxinv.solvers._ridge import least_squares
 
 _SHIFT_DEVIATION = 0.5  # of ln ρa
 _POOR_FIT = 2.0

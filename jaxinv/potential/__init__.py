@@ -6,11 +6,11 @@ from jaxinv.potential._invert import invert
 from jaxinv.potential._mesh import Mesh, Section
 from jaxinv.potential._methods import DataSpace, Focusing, Smooth
 from jaxinv.potential._plot import plot
-from jaxinv.potential._positions import read_topography
-from jaxinv.potential._read import Data, read
+from jaxinv.potential._reading.positions import read_topography
+from jaxinv.potential._reading.read import Data, read
+from jaxinv.potential._reading.ubc import read_mesh, read_model, write_mesh, write_model
 from jaxinv.potential._result import Result
 from jaxinv.potential._survey import Field, Profile, Survey
-from jaxinv.potential._ubc import read_mesh, read_model, write_mesh, write_model
 
 __all__ = [
     "AutoMesh",

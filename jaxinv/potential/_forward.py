@@ -8,10 +8,10 @@ from jax.typing import ArrayLike
 
 from jaxinv._errors import InputError
 from jaxinv._numerics import float_of
-from jaxinv.potential._convolution import Convolution
 from jaxinv.potential._mesh import AnyMesh, check_pair
-from jaxinv.potential._operators import Chunked, Geometry, Operator
-from jaxinv.potential._plan import worthwhile_lattice
+from jaxinv.potential._operators.convolution import Convolution
+from jaxinv.potential._operators.forms import Chunked, Geometry, Operator
+from jaxinv.potential._operators.plan import worthwhile_lattice
 from jaxinv.potential._survey import AnySurvey
 
 

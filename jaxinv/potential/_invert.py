@@ -9,14 +9,14 @@ from numpy.typing import ArrayLike
 
 from jaxinv._errors import InputError
 from jaxinv._numerics import float_of
-from jaxinv._status import status_text
+from jaxinv.core.status import status_text
 from jaxinv.potential._auto_mesh import GRID_TOLERANCE, AutoMesh, design_mesh
 from jaxinv.potential._forward import apply
 from jaxinv.potential._ground import Ground, Topography, find_ground
 from jaxinv.potential._mesh import AnyMesh, check_pair
 from jaxinv.potential._methods import Method, Smooth
-from jaxinv.potential._operators import Chunked, Cosines, Geometry, Operator
-from jaxinv.potential._plan import make_plan
+from jaxinv.potential._operators.forms import Chunked, Cosines, Geometry, Operator
+from jaxinv.potential._operators.plan import make_plan
 from jaxinv.potential._prior import Prior, volumes
 from jaxinv.potential._readings import deviations, neighbour_order, per_station, trend_basis
 from jaxinv.potential._result import Result

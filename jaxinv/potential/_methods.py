@@ -6,9 +6,9 @@ from typing import Any, ClassVar
 import equinox as eqx
 
 from jaxinv._errors import InputError
-from jaxinv.solvers.bounded import INNER_SOLVERS
-from jaxinv.solvers.tikhonov import SOLVERS
-from jaxinv.solvers.weight_rules import RULES
+from jaxinv.solvers._krylov.bounded import INNER_SOLVERS
+from jaxinv.solvers._krylov.tikhonov import SOLVERS
+from jaxinv.solvers._krylov.weight_rules import RULES
 
 WEIGHTINGS = ("depth", "sensitivity")
 

@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jaxinv._status import Status
+from jaxinv.core.status import Status
 from jaxinv.potential._methods import Focusing, Method, Smooth
-from jaxinv.potential._plan import MAX_BASIS
+from jaxinv.potential._operators.plan import MAX_BASIS
 from jaxinv.potential._stages import (
     Limits,
     System,
@@ -17,7 +17,7 @@ from jaxinv.potential._stages import (
     smooth_stage,
     worth_squaring,
 )
-from jaxinv.solvers.bounded import Fit
+from jaxinv.solvers._krylov.bounded import Fit
 
 _FITS = 1.1  # of the target misfit
 _SETTLED = 0.02  # the last relative change of a bounded smooth model

@@ -9,15 +9,15 @@ import numpy as np
 from jax import Array
 
 from jaxinv._numerics import einsum, matmul
-from jaxinv.potential._operators import Cosines, Dense, Operator
-from jaxinv.potential._plan import MAX_SQUARED
+from jaxinv.potential._operators.forms import Cosines, Dense, Operator
+from jaxinv.potential._operators.plan import MAX_SQUARED
 from jaxinv.potential._prior import Prior
-from jaxinv.solvers.bounded import Fit, Problem
-from jaxinv.solvers.bounded_smooth import smoothest_fit
-from jaxinv.solvers.data_space import sparse_fit
-from jaxinv.solvers.focusing import focus
-from jaxinv.solvers.linear import Products
-from jaxinv.solvers.tikhonov import tikhonov
+from jaxinv.solvers._krylov.bounded import Fit, Problem
+from jaxinv.solvers._krylov.bounded_smooth import smoothest_fit
+from jaxinv.solvers._krylov.data_space import sparse_fit
+from jaxinv.solvers._krylov.focusing import focus
+from jaxinv.solvers._krylov.linear import Products
+from jaxinv.solvers._krylov.tikhonov import tikhonov
 
 
 class System(eqx.Module):

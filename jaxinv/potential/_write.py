@@ -8,10 +8,10 @@ import numpy as np
 from jaxinv.io.results import ResultFolder, Variable
 from jaxinv.potential._mesh import Section, centres
 from jaxinv.potential._plot import data_unit, plot
-from jaxinv.potential._read import position_columns
+from jaxinv.potential._reading.read import position_columns
+from jaxinv.potential._reading.ubc import write_mesh, write_model
 from jaxinv.potential._result import Result
 from jaxinv.potential._survey import Profile
-from jaxinv.potential._ubc import write_mesh, write_model
 
 UBC_FILES = ("mesh.msh", "model.mod", "active.mod")
 _PROPERTY = {

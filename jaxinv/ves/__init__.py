@@ -5,12 +5,12 @@ from jaxinv.layered.smooth import Occam
 from jaxinv.ves._forward import forward
 from jaxinv.ves._genetic import Genetic
 from jaxinv.ves._invert import invert
-from jaxinv.ves._neural import Neural
 from jaxinv.ves._plot import plot
-from jaxinv.ves._read import read
+from jaxinv.ves._reading.read import read
 from jaxinv.ves._result import Result
 from jaxinv.ves._sounding import Sounding
 from jaxinv.ves._survey import Survey, dipole_dipole, four_electrodes, schlumberger, wenner
+from jaxinv.ves.networks._method import Neural
 
 __all__ = [
     "Genetic",

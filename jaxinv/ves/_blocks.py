@@ -10,7 +10,7 @@ from jaxinv._figures import as_png, warm_up
 from jaxinv.io.parts import Part
 from jaxinv.ves._invert import invert
 from jaxinv.ves._plot import draw
-from jaxinv.ves._read import Block
+from jaxinv.ves._reading.read import Block
 from jaxinv.ves._sounding import Sounding
 from jaxinv.ves._survey import schlumberger
 from jaxinv.ves._tables import result_tables

@@ -12,7 +12,7 @@ from jax import Array
 from jaxinv._numerics import einsum, matmul
 from jaxinv.batch.chunks import Gathered
 from jaxinv.layered.curve import Curve
-from jaxinv.solvers.least_squares import Linearise
+from jaxinv.solvers._ridge import Linearise
 from jaxinv.ves._forward import filter_of, layer_tanh, resistivity_transform
 from jaxinv.ves._segments import segments
 from jaxinv.ves._survey import MEDIAN_DEPTH, Survey

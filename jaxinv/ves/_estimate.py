@@ -8,11 +8,11 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxinv._status import Status
+from jaxinv.core.annealing import beyond_noise
+from jaxinv.core.status import Status
 from jaxinv.layered.curve import unpack
 from jaxinv.layered.few import Layers
 from jaxinv.layered.method import Fit
-from jaxinv.solvers.posterior import beyond_noise
 from jaxinv.ves._curve import SoundingCurve
 
 

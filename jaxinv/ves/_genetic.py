@@ -14,7 +14,7 @@ from jaxinv.layered.box import Limits
 from jaxinv.layered.curve import Curve, unpack
 from jaxinv.layered.few import race, start_models
 from jaxinv.layered.method import Fit, whole_number
-from jaxinv.solvers.genetic import PAPER, Breeding, evolve
+from jaxinv.solvers._evolution import PAPER, Breeding, evolve
 from jaxinv.ves._curve import SoundingCurve
 from jaxinv.ves._estimate import Estimator, as_estimate
 

@@ -7,9 +7,9 @@ from numpy.testing import assert_allclose
 
 from experiments.bodies import cramer_rao, of_shape, polished, rms, sizes_of, trial
 from jaxinv import InputError, bodies
-from jaxinv.bodies._neural import estimate, load
-from jaxinv.bodies._standard import DENSITY
-from jaxinv.bodies._train import measure, scores
+from jaxinv.bodies.networks._recipes import estimate, load
+from jaxinv.bodies.networks._train import measure, scores
+from jaxinv.bodies.synthetic import DENSITY
 
 UNEVEN = np.sort(np.random.default_rng(0).uniform(-6, 11, 120))
 DOME = bodies.Cylinder(2000.0, 1200.0, 4000.0, 500.0)

@@ -6,8 +6,8 @@ import pytest
 
 from jaxinv import bodies
 from jaxinv.bodies._bell import Stations, fit_bell
-from jaxinv.bodies._neural import answer, load
 from jaxinv.bodies._polish import Polished, Problem, bounds_of, polish, sample
+from jaxinv.bodies.networks._recipes import answer, load
 from tests.bodies.test_forward import BODIES
 from tests.lowering import assert_lowers
 

@@ -3,8 +3,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from jaxinv.learning import examples
-from jaxinv.mt._estimator import load_estimator
+from jaxinv.learning import _examples as examples
+from jaxinv.mt.networks._estimator import load_estimator
 
 CLASS = Path(__file__).parent.parent / "formats" / "mt_model_class_v1.toml"
 
@@ -28,7 +28,7 @@ def test_training_resumes_after_an_interruption_and_learns(cli, profile, tmp_pat
         raise KeyboardInterrupt
 
     with monkeypatch.context() as patch:
-        patch.setattr("jaxinv.mt._train.train_estimator", interrupt)
+        patch.setattr("jaxinv.mt.networks._train.train_estimator", interrupt)
         assert cli(*command).code != 0
     assert not out.exists() and len(list(unfinished.iterdir())) == 6
 

@@ -17,7 +17,7 @@ from jaxinv.io.formats import Format, identify
 from jaxinv.io.options import ReadOptions
 from jaxinv.io.paths import expand
 from jaxinv.io.source import read_text
-from jaxinv.io.tables import read_tables
+from jaxinv.io.tabular.tables import read_tables
 from tests.io.samples import ods, with_warnings, write, xlsx
 
 

@@ -12,8 +12,8 @@ from jaxinv import InputError
 from jaxinv.io.cells import parse_numbers
 from jaxinv.io.station_fields import station_fields
 from jaxinv.io.stations import read_profiles, read_stations
-from jaxinv.io.tables import read_tables
-from jaxinv.ves._read import read
+from jaxinv.io.tabular.tables import read_tables
+from jaxinv.ves._reading.read import read
 from tests.io.samples import with_warnings, write
 from tests.io.test_stations import MAPS, SURFER
 from tests.ves.test_read import LAYOUTS
@@ -126,7 +126,7 @@ def test_the_fast_parser_agrees_with_the_careful_one(tmp_path, delimiter, change
     path = write(tmp_path, "\n".join(map(delimiter.join, [["line", "x", "g"], *rows])))
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr("jaxinv.io.source._HEAD_BYTES", 500)
-        patch.setattr("jaxinv.io.tables._SMALL_FILE", 0)
-        patch.setattr("jaxinv.io.tables._SMALL_BLOCK", 40)
+        patch.setattr("jaxinv.io.tabular.tables._SMALL_FILE", 0)
+        patch.setattr("jaxinv.io.tabular.tables._SMALL_BLOCK", 40)
         fast, _ = with_warnings(outcome, path)
     assert fast == with_warnings(outcome, path)[0]

@@ -48,7 +48,7 @@ def test_maps_come_out_in_metres_and_milligals(tmp_path, form):
 
 
 def test_a_long_geosoft_file_keeps_its_lines_and_gaps(tmp_path, monkeypatch):
-    monkeypatch.setattr("jaxinv.io.tables._SMALL_FILE", 0)
+    monkeypatch.setattr("jaxinv.io.tabular.tables._SMALL_FILE", 0)
     text = "/ X Y MAG\n" + "".join(
         f"LI {line}\n" + "".join(f" {i}.5 {line}00 {i if i % 50 else '*'}\n" for i in range(3000))
         for line in (1, 2, 3)

@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 
 from jaxinv.layered.box import Bounds
 from jaxinv.ves._curve import curves_of
-from jaxinv.ves._standard import standard_survey
+from jaxinv.ves.synthetic import standard_survey
 
 ONES = np.ones((1, 22))
 CURVES = curves_of([standard_survey()], np.zeros(1, int), ONES, ONES, False, np.dtype(float))

@@ -4,8 +4,8 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jaxinv.learning.examples import Examples
-from jaxinv.learning.task import make_task
+from jaxinv.learning._examples import Examples
+from jaxinv.learning._task import make_task
 
 KEY = jax.random.key(0)
 

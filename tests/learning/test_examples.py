@@ -5,8 +5,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from jaxinv.learning.examples import Examples, draw, simulate
-from jaxinv.learning.scaling import min_max, standardise, whiten
+from jaxinv.learning._examples import Examples, draw, simulate
+from jaxinv.learning._scaling import min_max, standardise, whiten
 from tests.learning.problems import KEY
 
 

@@ -4,13 +4,13 @@ import jax.numpy as jnp
 import numpy as np
 import pytest
 
-from jaxinv.learning.descent import Descent
-from jaxinv.learning.examples import draw, simulate
-from jaxinv.learning.loop import fit
-from jaxinv.learning.marquardt import Marquardt
-from jaxinv.learning.training import Units, random_stack
-from jaxinv.learning.tuning import Tuner, _search
-from jaxinv.solvers.genetic import Breeding
+from jaxinv.learning._descent import Descent
+from jaxinv.learning._examples import draw, simulate
+from jaxinv.learning._loop import fit
+from jaxinv.learning._marquardt import Marquardt
+from jaxinv.learning._training import Units, random_stack
+from jaxinv.learning._tuning import Tuner, _search
+from jaxinv.solvers._evolution import Breeding
 from tests.learning.problems import smooth_task, unit_noise
 from tests.lowering import assert_lowers
 

@@ -9,10 +9,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from jaxinv import InputError
-from jaxinv.learning.network import Network
-from jaxinv.learning.perceptron import Perceptron
-from jaxinv.learning.scaling import Scaling
-from jaxinv.learning.store import Record, check_destination, load_networks, save_networks
+from jaxinv.learning._network import Network
+from jaxinv.learning._perceptron import Perceptron
+from jaxinv.learning._scaling import Scaling
+from jaxinv.learning._store import Record, check_destination, load_networks, save_networks
 
 SAMPLE = Path(__file__).parent.parent / "formats" / "network-1.npz"
 RECORD = Record("ves", {"spacing": np.array([1.0, 2.0])}, {}, {"level": 0.03}, 7, {"rms": 0.5})

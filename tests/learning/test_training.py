@@ -4,15 +4,15 @@ import numpy as np
 import pytest
 from jax.flatten_util import ravel_pytree
 
-from jaxinv.learning import marquardt
-from jaxinv.learning.descent import Descent
-from jaxinv.learning.examples import Examples
-from jaxinv.learning.loop import fit
-from jaxinv.learning.marquardt import Marquardt, damped_step
-from jaxinv.learning.network import best_temperature, calibrate
-from jaxinv.learning.perceptron import random_perceptron
-from jaxinv.learning.task import make_task
-from jaxinv.learning.training import Units, random_stack, search_hidden, train
+from jaxinv.learning import _marquardt as marquardt
+from jaxinv.learning._descent import Descent
+from jaxinv.learning._examples import Examples
+from jaxinv.learning._loop import fit
+from jaxinv.learning._marquardt import Marquardt, damped_step
+from jaxinv.learning._network import best_temperature, calibrate
+from jaxinv.learning._perceptron import random_perceptron
+from jaxinv.learning._task import make_task
+from jaxinv.learning._training import Units, random_stack, search_hidden, train
 from tests.learning.problems import KEY, smooth_examples, smooth_task, unit_noise
 
 

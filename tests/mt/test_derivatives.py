@@ -5,8 +5,8 @@ import pytest
 from jax.flatten_util import ravel_pytree
 
 from jaxinv import LayeredEarth, mt
-from jaxinv.mt._jacobian import linearise_cells
-from jaxinv.mt._materials import _polygon_share
+from jaxinv.mt._finite_elements.jacobian import linearise_cells
+from jaxinv.mt._finite_elements.materials import _polygon_share
 
 SURVEY = mt.Survey([-1500, -100, 700, 2500], [0.03, 1.0])
 MODEL = mt.BlockModel(

@@ -7,8 +7,8 @@ from hypothesis import strategies as st
 from experiments.mt_accuracy import commemi_errors, halving_errors
 from experiments.mt_models import MODEL_A, two_conductors
 from jaxinv import InputError, LayeredEarth, mt
-from jaxinv.mt._bands import plan_bands
-from jaxinv.mt._model_class import TWO_CONDUCTORS_SURVEY as SURVEY
+from jaxinv.mt._finite_elements.bands import plan_bands
+from jaxinv.mt.networks._model_class import TWO_CONDUCTORS_SURVEY as SURVEY
 
 MU0 = 4e-7 * np.pi
 ENDLESS = [-np.inf, np.inf]

@@ -7,8 +7,8 @@ from experiments.mt_models import MODEL_A, noisy_data, two_conductors
 from jaxinv import InputError, mt
 from jaxinv.mt._data import changed
 from jaxinv.mt._guess import blocks_like
-from jaxinv.mt._model_class import TWO_CONDUCTORS_SURVEY as SURVEY
 from jaxinv.mt._parameters import values_of
+from jaxinv.mt.networks._model_class import TWO_CONDUCTORS_SURVEY as SURVEY
 
 BODY_RESISTIVITIES = ("body1_resistivity_ohm_m", "body2_resistivity_ohm_m")
 

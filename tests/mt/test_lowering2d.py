@@ -2,10 +2,10 @@ import numpy as np
 
 from jaxinv import LayeredEarth, mt
 from jaxinv.mt import _occam2d
-from jaxinv.mt._model_class import TWO_CONDUCTORS
-from jaxinv.mt._neural import polish_problem
+from jaxinv.mt.networks._method import polish_problem
+from jaxinv.mt.networks._model_class import TWO_CONDUCTORS
 from jaxinv.solvers import roughness
-from jaxinv.solvers.occam import occam_start
+from jaxinv.solvers._occam import occam_start
 from tests.lowering import assert_lowers
 from tests.mt.test_derivatives import MODEL, SURVEY
 

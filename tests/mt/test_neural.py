@@ -9,16 +9,16 @@ from hypothesis import strategies as st
 from experiments.mt_models import MODEL_A, noisy_data, percent_errors, two_conductors
 from jaxinv import InputError, InputWarning, mt
 from jaxinv.mt._data import changed
-from jaxinv.mt._estimator import SHIPPED, load_estimator
-from jaxinv.mt._model_class import (
+from jaxinv.mt._parameters import values_of
+from jaxinv.mt.networks._estimator import SHIPPED, load_estimator
+from jaxinv.mt.networks._model_class import (
     TWO_CONDUCTORS,
     model_class_for,
     model_class_from,
     read_model_class,
 )
-from jaxinv.mt._model_class import TWO_CONDUCTORS_SURVEY as SURVEY
-from jaxinv.mt._parameters import values_of
-from jaxinv.mt._training_set import simulate_class
+from jaxinv.mt.networks._model_class import TWO_CONDUCTORS_SURVEY as SURVEY
+from jaxinv.mt.networks._training_set import simulate_class
 
 SAMPLE = Path(__file__).parent.parent / "formats" / "mt_model_class_v1.toml"
 TRUE = TWO_CONDUCTORS.unit(values_of(MODEL_A))

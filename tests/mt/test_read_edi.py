@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 from jaxinv import InputError, InputWarning, mt
-from jaxinv.mt._read_edi import read_edi
+from jaxinv.mt._reading.edi import read_edi
 from tests.mt.edi import FREQUENCIES, block, edi_text, heading, seen_from, spectra_text, tensors
 
 pytestmark = pytest.mark.filterwarnings("error::jaxinv.InputWarning")

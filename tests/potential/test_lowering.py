@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 
 from jaxinv.potential import Field, Mesh, Profile, Section, Survey, forward
-from jaxinv.potential._convolution import Convolution, _spectrum, find_lattice
-from jaxinv.potential._operators import Chunked, Cosines, Dense, Geometry
+from jaxinv.potential._operators.convolution import Convolution, _spectrum, find_lattice
+from jaxinv.potential._operators.forms import Chunked, Cosines, Dense, Geometry
 from jaxinv.potential._prior import Prior
 from jaxinv.potential._stages import Limits, System, bounded_stage, compact_stage, smooth_stage
-from jaxinv.solvers.bounded import Fit
+from jaxinv.solvers._krylov.bounded import Fit
 from tests.lowering import assert_lowers
 
 FIELD = Field(50000, 60, 10)

@@ -8,9 +8,9 @@ from hypothesis import strategies as st
 from jaxinv import InputError, InputWarning
 from jaxinv.potential import AutoMesh, Mesh, Profile, Section, Survey
 from jaxinv.potential._auto_mesh import GRID_TOLERANCE, design_mesh
-from jaxinv.potential._convolution import find_lattice
 from jaxinv.potential._ground import find_ground
-from jaxinv.potential._operators import Geometry
+from jaxinv.potential._operators.convolution import find_lattice
+from jaxinv.potential._operators.forms import Geometry
 from jaxinv.potential._prior import Prior
 from jaxinv.potential._readings import neighbour_order
 

@@ -5,8 +5,8 @@ from scipy.fft import dct
 
 from jaxinv import InputError, InputWarning
 from jaxinv.potential import Field, Mesh, Profile, Section, Survey, forward
-from jaxinv.potential._operators import Cosines, Dense, Geometry
-from jaxinv.potential._plan import make_plan
+from jaxinv.potential._operators.forms import Cosines, Dense, Geometry
+from jaxinv.potential._operators.plan import make_plan
 
 FLOAT = np.dtype(float)
 FIELD = Field(52000, -35, 20, magnetisation=(60, 110))

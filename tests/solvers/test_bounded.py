@@ -3,8 +3,8 @@ import numpy as np
 import pytest
 from scipy.optimize import brentq, lsq_linear
 
-from jaxinv.solvers.bounded import Problem, begin, clipped, nearest_fit
-from jaxinv.solvers.bounded_smooth import smoothest_fit
+from jaxinv.solvers._krylov.bounded import Problem, begin, clipped, nearest_fit
+from jaxinv.solvers._krylov.bounded_smooth import smoothest_fit
 from tests.solvers.matrices import Matrix, blurred_box, quick_compiles  # noqa: F401
 
 A, DATA = blurred_box()

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from jaxinv import InputError
-from jaxinv.solvers import genetic
-from jaxinv.solvers.genetic import PAPER, Breeding, evolve, rank_roulette
+from jaxinv.solvers import _evolution as genetic
+from jaxinv.solvers._evolution import PAPER, Breeding, evolve, rank_roulette
 
 KEY = jax.random.key(0)
 

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 from scipy import optimize
 
-from jaxinv._status import Status
-from jaxinv.solvers.least_squares import best_of_starts, by_autodiff, least_squares
-from jaxinv.solvers.small import solve_positive
+from jaxinv.core.small import solve_positive
+from jaxinv.core.status import Status
+from jaxinv.solvers._ridge import best_of_starts, by_autodiff, least_squares
 
 
 def rosenbrock(point):

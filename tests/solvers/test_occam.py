@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from scipy.optimize import brentq
 
-from jaxinv._status import Status
-from jaxinv.solvers.occam import occam
+from jaxinv.core.status import Status
+from jaxinv.solvers._occam import occam
 from jaxinv.solvers.roughness import damping, differences, joined, section
 
 

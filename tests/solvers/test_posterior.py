@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from jaxinv.solvers.least_squares import by_autodiff
-from jaxinv.solvers.posterior import beyond_noise, has_mixed, percentiles, sample_cube
+from jaxinv.core.annealing import beyond_noise, has_mixed, percentiles, sample_cube
+from jaxinv.solvers._ridge import by_autodiff
 
 
 def two_curved_valleys(point):

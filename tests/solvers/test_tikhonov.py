@@ -4,10 +4,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from jaxinv.solvers import lanczos
-from jaxinv.solvers.cgls import cgls, solve_by_cg
-from jaxinv.solvers.tikhonov import tikhonov
-from jaxinv.solvers.weight_rules import RULES
+from jaxinv.solvers._krylov import bidiagonal as lanczos
+from jaxinv.solvers._krylov.cgls import cgls, solve_by_cg
+from jaxinv.solvers._krylov.tikhonov import tikhonov
+from jaxinv.solvers._krylov.weight_rules import RULES
 from tests.solvers.matrices import Matrix, blurred_box, exact, quick_compiles  # noqa: F401
 
 A, DATA = blurred_box()

@@ -11,7 +11,7 @@ from experiments.ves_accuracy import ARRAYS, forward_errors
 from experiments.ves_references import image_series, quadrature
 from jaxinv import InputError, LayeredEarth, ves
 from jaxinv.ves._curve import curves_of
-from jaxinv.ves._standard import standard_survey
+from jaxinv.ves.synthetic import standard_survey
 
 SURVEY = standard_survey()
 EARTH = LayeredEarth([100.0, 10.0, 500.0, 30.0], [3.0, 12.0, 40.0])

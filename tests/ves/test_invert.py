@@ -6,7 +6,7 @@ import pytest
 
 from experiments import ves_accuracy
 from jaxinv import InputError, InputWarning, LayeredEarth, ves
-from jaxinv.ves._standard import standard_earths, standard_survey, with_noise
+from jaxinv.ves.synthetic import standard_earths, standard_survey, with_noise
 
 SURVEY = standard_survey()
 EARTH = LayeredEarth([100.0, 10.0, 500.0], [5.0, 20.0])

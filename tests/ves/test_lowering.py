@@ -7,7 +7,7 @@ from jaxinv.batch.devices import spread_loops
 from jaxinv.layered.invert import depth_of_one, fit_one, ranges_of_one
 from jaxinv.layered.method import Fit
 from jaxinv.ves._curve import curves_of
-from jaxinv.ves._standard import standard_survey
+from jaxinv.ves.synthetic import standard_survey
 from tests.lowering import assert_lowers
 
 SURVEY = standard_survey()

@@ -7,10 +7,10 @@ import pytest
 from experiments import ves_methods
 from jaxinv import InputError, LayeredEarth, ves
 from jaxinv.ves._curve import curves_of
-from jaxinv.ves._curve_types import TYPES, type_of
 from jaxinv.ves._forward import filter_of
-from jaxinv.ves._neural_outline import NODES, equivalent_spacing, outline_of
-from jaxinv.ves._standard import standard_earths, standard_survey, with_noise
+from jaxinv.ves.networks._curve_types import TYPES, type_of
+from jaxinv.ves.networks._outline import NODES, equivalent_spacing, outline_of
+from jaxinv.ves.synthetic import standard_earths, standard_survey, with_noise
 from tests.lowering import assert_lowers
 
 SURVEY = standard_survey()

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from jaxinv import InputError
-from jaxinv.ves._read import read
+from jaxinv.ves._reading.read import read
 from tests.io.samples import ods, with_warnings, write, xlsx
 
 AB2 = np.array([1.5, 3, 6, 6, 12, 25, 1000])

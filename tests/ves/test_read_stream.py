@@ -8,9 +8,11 @@ import numpy as np
 import pytest
 
 from jaxinv import InputError
-from jaxinv.io import source, tables
-from jaxinv.ves import _read, _read_file
-from jaxinv.ves._read import read, read_blocks
+from jaxinv.io import source
+from jaxinv.io.tabular import tables
+from jaxinv.ves._reading import file as _read_file
+from jaxinv.ves._reading import read as _read
+from jaxinv.ves._reading.read import read, read_blocks
 from tests.io.samples import with_warnings, write
 
 AB2 = [1, 2, 5, 10, 20, 50, 100]

@@ -6,13 +6,13 @@ from experiments import ves_networks
 from experiments.benchmarks import ves_learning
 from jaxinv import ves
 from jaxinv.cli.ves_train import _FIELD_DEFAULTS
-from jaxinv.learning.store import load_networks, save_networks
-from jaxinv.ves._curve_types import OUTPUTS, TYPES
-from jaxinv.ves._neural_networks import SHIPPED
-from jaxinv.ves._standard import standard_survey
-from jaxinv.ves._train import _curve_misfit, _loss
-from jaxinv.ves._train_curves import FieldPrior
-from jaxinv.ves._train_paper import standard_examples, train_paper_system
+from jaxinv.learning._store import load_networks, save_networks
+from jaxinv.ves.networks._curve_types import OUTPUTS, TYPES
+from jaxinv.ves.networks._field_prior import FieldPrior
+from jaxinv.ves.networks._field_recipe import _curve_misfit, _loss
+from jaxinv.ves.networks._files import SHIPPED
+from jaxinv.ves.networks._paper_recipe import standard_examples, train_paper_system
+from jaxinv.ves.synthetic import standard_survey
 from tests.learning.conftest import quick_compilation  # noqa: F401
 from tests.lowering import assert_lowers
 

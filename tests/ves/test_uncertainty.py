@@ -3,7 +3,7 @@ import pytest
 
 from jaxinv import LayeredEarth, ves
 from jaxinv.layered import invert
-from jaxinv.ves._standard import standard_survey, with_noise
+from jaxinv.ves.synthetic import standard_survey, with_noise
 
 SURVEY = standard_survey()
 EARTH = LayeredEarth([50.0, 500.0, 20.0], [5.0, 10.0])

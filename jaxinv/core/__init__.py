@@ -1,0 +1,1 @@
+"""What every method goes through: a problem, its solution, its posterior and the verdict."""

@@ -1,0 +1,101 @@
+"""Tuning a network's size, learning rate and momentum with the genetic algorithm."""
+
+import dataclasses
+import math
+from dataclasses import dataclass
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jaxinv.batch.devices import spread
+from jaxinv.learning._descent import Descent
+from jaxinv.learning._loop import Run, fit
+from jaxinv.learning._task import Task
+from jaxinv.learning._training import Trained, Units, finished, random_stack
+from jaxinv.solvers._evolution import Breeding, Evolution, evolve
+
+_WHOLE_GENES = np.array([True, True, True, False, False])
+
+
+@dataclass(frozen=True)
+class Choice:
+    """One or two hidden layers, a learning rate and a momentum."""
+
+    hidden: tuple[int, ...]
+    learning_rate: float
+    momentum: float
+
+
+@dataclass(frozen=True)
+class Tuner:
+    """Trains networks that differ only in their `Choice`: all share first weights and batches.
+
+    Attributes:
+        trainer: The training budget of every network.
+        units: Their activations.
+        most_units: In a hidden layer. Masks make every network cost as much as the largest.
+        learning_rates: The least and the most; searched in the logarithm.
+        most_momentum: The least is 0.
+    """
+
+    trainer: Descent
+    units: Units = dataclasses.field(default_factory=Units)
+    most_units: int = 32
+    learning_rates: tuple[float, float] = (1e-3, 1.0)
+    most_momentum: float = 0.99
+
+    def tune(self, key: Array, task: Task, breeding: Breeding) -> tuple[Choice, np.ndarray]:
+        """The choice of least validation loss, and that loss after each generation.
+
+        A generation trains side by side, on all devices. A single generation is a random search.
+        """
+        found = _search(self, key, task, breeding)
+        depth, first, second, log_rate, momentum = np.asarray(found.best).tolist()
+        hidden = (int(first), int(second))[: int(depth)]
+        return Choice(hidden, math.exp(log_rate), momentum), np.asarray(found.history)
+
+    def train(self, key: Array, task: Task, choice: Choice) -> Trained:
+        """The network of one choice: with the same key, the very one that `tune` judged."""
+        if len(choice.hidden) not in (1, 2) or max(choice.hidden) > self.most_units:
+            raise ValueError(f"{choice.hidden} is not one or two layers of up to {self.most_units}")
+        sizes = (len(choice.hidden), choice.hidden[0], choice.hidden[-1])
+        genes = np.array([[*sizes, math.log(choice.learning_rate), choice.momentum]])
+        return finished(
+            task, _train_all(self, key, task, jnp.asarray(genes, task.validation.inputs.dtype))
+        )
+
+
+@eqx.filter_jit
+def _train_all(tuner: Tuner, key: Array, task: Task, genes: Array) -> Run:
+    depth, first, second, log_rate, momentum = genes.T
+    sizes = jnp.stack([first, second * (depth - 1)], axis=1).astype(jnp.int32)
+    start_key, data_key = jax.random.split(key)
+    keys = jnp.broadcast_to(start_key, len(genes))
+    stack = random_stack(keys, task, (tuner.most_units,) * 2, tuner.units, sizes)
+    trainer = dataclasses.replace(tuner.trainer, learning_rate=jnp.exp(log_rate), momentum=momentum)
+    return fit(trainer, task, stack, data_key)
+
+
+@eqx.filter_jit
+def _search(tuner: Tuner, key: Array, task: Task, breeding: Breeding) -> Evolution:
+    arrays, rest = eqx.partition(task, eqx.is_array)
+
+    def losses(genes: Array, key: Array, arrays: Task) -> Array:
+        return _train_all(tuner, key, eqx.combine(arrays, rest), genes).validation_loss
+
+    least, most = map(math.log, tuner.learning_rates)
+    lower, upper = jnp.array(
+        [[1, 1, 1, least, 0], [2, tuner.most_units, tuner.most_units, most, tuner.most_momentum]],
+        task.validation.inputs.dtype,
+    )
+    return evolve(
+        lambda genes: spread(losses, vectorised=True)(genes, key, arrays),
+        lower,
+        upper,
+        jax.random.fold_in(key, 2**31),
+        breeding,
+        _WHOLE_GENES,
+    )

@@ -1,0 +1,1 @@
+"""The 2D solver: meshes, equations and their derivatives."""

@@ -1,0 +1,1 @@
+"""Figures of data, fits and models."""

@@ -1,0 +1,199 @@
+"""Figures of models: a section under the stations, or one station's layers."""
+
+from typing import TYPE_CHECKING, Any
+
+import jax
+import numpy as np
+
+from jaxinv._figures import OBSERVED, RESISTIVITY_COLOURS, new_figure, plain_log_ticks
+from jaxinv.layered.plot import draw_model
+from jaxinv.layered.tables import trimmed
+from jaxinv.mt._data import Data
+from jaxinv.mt._invert1d import LayeredResult
+from jaxinv.mt._models import BlockModel, Section
+from jaxinv.mt._plots.data import draw_curves, edges_around
+from jaxinv.mt._result import Result
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+_SENSED, _UNSENSED = 1.0, 0.1  # the sensitivities between which cells fade
+_MOST_NAMES = 40
+
+
+def section_figure(result: Result | LayeredResult, depth: float | None = None) -> "Figure":
+    """The model down to `depth` in m, and a closer look at its top if it is much deeper."""
+    data = result.data
+    if isinstance(result, LayeredResult):
+        title, draw = (
+            "Layered models side by side, faded below their depth of investigation",
+            _stitch,
+        )
+    else:
+        title = (
+            f"χ² {result.chi2:.3g}, RMS {result.chi2**0.5:.2f}, {result.status.replace('_', ' ')}"
+        )
+        title += "; poorly sensed cells are faded" * isinstance(result.model, Section)
+        draw = _cells if isinstance(result.model, Section) else _bodies
+    left, right, natural = _extent(result)
+    depths = [depth or natural]
+    if depth is None and draw is not _bodies:
+        depths.insert(0, natural / 5)
+    figure = new_figure(10, 2.4 + 2.6 * len(depths), title)
+    panels = figure.subplots(
+        len(depths), squeeze=False, sharex=True, height_ratios=[2, 3][-len(depths) :]
+    )[:, 0]
+    for axes, deepest in zip(panels, depths, strict=True):
+        image = draw(axes, result, (left, right, depths[-1]))
+        axes.set(xlim=(left / 1e3, right / 1e3), ylim=(deepest / 1e3, 0), ylabel="Depth (km)")
+        axes.plot(
+            data.x / 1e3,
+            np.zeros(len(data.x)),
+            linestyle="",
+            marker=7,
+            color=OBSERVED,
+            clip_on=False,
+        )
+    _name_stations(panels[0], data)
+    direction = "" if data.azimuth is None else f" towards {data.azimuth % 360:g}°"
+    panels[-1].set_xlabel(f"Distance{direction} (km)")
+    bar = figure.colorbar(image, ax=panels, label="Resistivity (Ω·m)", pad=0.02, aspect=30)
+    plain_log_ticks(bar.ax, "y")
+    return figure
+
+
+def station_figure(result: LayeredResult, station: int) -> "Figure":
+    """Data and fit beside the layers."""
+    fit = f"χ² {result.chi2[station]:.3g}, {result.status[station].replace('_', ' ')}"
+    fit += ", fitted to the mean of the modes" * int(result.averaged[station])
+    figure = new_figure(9.5, 5.4, f"{result.data.names[station]}: {fit}", layout=False)
+    upper, lower = (
+        figure.add_axes((0.085, 0.41, 0.46, 0.45)),
+        figure.add_axes((0.085, 0.1, 0.46, 0.28)),
+    )
+    draw_curves(upper, lower, result.data, None, station)
+    order = np.argsort(result.data.periods)
+    for axes, curve in ((upper, result.predicted.rhoa), (lower, result.predicted.phase)):
+        axes.plot(
+            result.data.periods[order], curve[0, station, order], color=OBSERVED, label="predicted"
+        )
+    upper.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=3, frameon=False, fontsize=8)
+    own = jax.tree.map(
+        lambda leaf: leaf[station], (result.earth, result.uncertainty, result.details)
+    )
+    earth, uncertainty = trimmed(*own)
+    axes = figure.add_axes((0.65, 0.1, 0.33, 0.76))
+    draw_model(axes, earth, result.depth_of_investigation[station], uncertainty)
+    return figure
+
+
+def _extent(result: Result | LayeredResult) -> tuple[float, float, float]:
+    """Left, right and base in m: around the stations, as deep as their spread can resolve."""
+    x = result.data.x
+    span = np.ptp(x) or 1000.0
+    left, right = x.min() - 0.08 * span, x.max() + 0.08 * span
+    if isinstance(result, LayeredResult):
+        sensed = np.nanmedian(np.append(result.depth_of_investigation, span))
+    elif isinstance(result.model, Section):
+        centres = (result.model.x[1:] + result.model.x[:-1]) / 2
+        under = result.sensitivity[:, (centres > left) & (centres < right)]
+        rows = np.flatnonzero(np.median(under, axis=1) >= _SENSED)
+        sensed = result.model.depth[rows[-1] + 1] if len(rows) else span
+    else:
+        corners = np.concatenate([[[left, 0.3 * span], [right, 0]], *_outlines(result.model)])
+        corners = np.clip(corners, [left - span, 0], [right + span, 3 * span])
+        margin = 0.03 * span
+        return corners[:, 0].min() - margin, corners[:, 0].max() + margin, 1.2 * corners[:, 1].max()
+    return left, right, float(min(1.5 * sensed, 1.5 * span))
+
+
+def _colours(resistivity: np.ndarray) -> dict[str, Any]:
+    from matplotlib.colors import LogNorm
+
+    low, high = (
+        np.percentile(resistivity, [0.5, 99.5])
+        if len(resistivity) > 99
+        else (min(resistivity), max(resistivity))
+    )
+    margin = max(1.1, (10 * low / high) ** 0.5)  # at least a decade
+    return {"norm": LogNorm(low / margin, high * margin), "cmap": RESISTIVITY_COLOURS}
+
+
+def _cells(axes: "Axes", result: Any, view: tuple[float, float, float]) -> Any:
+    section = result.model
+    in_view = (
+        (section.depth[:-1, None] < view[2])
+        & (section.x[1:] > view[0])
+        & (section.x[:-1] < view[1])
+    )
+    sensed = in_view & (result.sensitivity >= _SENSED)
+    style = _colours(section.resistivity[sensed if sensed.any() else in_view])
+    edges = section.x / 1e3, section.depth / 1e3
+    image = axes.pcolormesh(*edges, section.resistivity, **style)
+    logs = np.log(np.maximum(result.sensitivity, _UNSENSED))
+    veil = np.ones((*logs.shape, 4))
+    veil[..., :3] = 0.93
+    veil[..., 3] = np.interp(logs, np.log([_UNSENSED, _SENSED]), [0.92, 0])
+    axes.pcolormesh(*edges, veil)
+    return image
+
+
+def _bodies(axes: "Axes", result: Any, view: tuple[float, float, float]) -> Any:
+    model = result.model
+    bodies = [float(body.resistivity) for body in (*model.blocks, *model.polygons)]
+    style = _colours(np.append(model.host.resistivity, bodies))
+    depths = np.append(model.host.top, max(view[2], 2 * model.host.top[-1])) / 1e3
+    image = axes.pcolormesh(
+        np.array(view[:2]) / 1e3, depths, model.host.resistivity[:, None], **style
+    )
+    for number, (outline, value) in enumerate(zip(_outlines(model), bodies, strict=True), 1):
+        axes.fill(
+            *np.clip(outline, -1e8, 1e8).T / 1e3,
+            facecolor=image.to_rgba(np.array([value]))[0],
+            edgecolor=OBSERVED,
+        )
+        seen = np.clip(outline, [view[0], 0], view[1:]) / 1e3
+        label: dict[str, Any] = {
+            "ha": "center",
+            "va": "top",
+            "fontsize": 8,
+            "bbox": {"facecolor": "w", "linewidth": 0, "pad": 1},
+        }
+        place = seen[:, 0].mean(), seen[:, 1].max()
+        axes.annotate(
+            f"{number}: {value:.3g} Ω·m", place, (0, -4), textcoords="offset points", **label
+        )
+    return image
+
+
+def _outlines(model: BlockModel) -> list[np.ndarray]:
+    blocks = [np.c_[block.x[[0, 1, 1, 0]], block.depth[[0, 0, 1, 1]]] for block in model.blocks]
+    return blocks + [polygon.vertices for polygon in model.polygons]
+
+
+def _stitch(axes: "Axes", result: Any, view: tuple[float, float, float]) -> Any:
+    earth, order = result.earth, np.argsort(result.data.x, kind="stable")
+    edges, tops = edges_around(result.data.x[order]) / 1e3, earth.top
+    style = _colours(earth.resistivity[tops < view[2]])
+    for place, station in enumerate(order):
+        if np.isnan(result.chi2[station]):
+            continue
+        sides, base = edges[place : place + 2], max(view[2], 2 * tops[station, -1]) / 1e3
+        depths = np.append(tops[station] / 1e3, base)
+        image = axes.pcolormesh(sides, depths, earth.resistivity[station, :, None], **style)
+        sensed = min(result.depth_of_investigation[station] / 1e3, base)
+        axes.fill_between(sides, sensed, base, color="0.93", alpha=0.8, linewidth=0)
+    return image
+
+
+def _name_stations(axes: "Axes", data: Data) -> None:
+    last = -np.inf
+    for station in np.argsort(data.x):
+        if data.x[station] - last >= np.ptp(data.x) / (1.5 * _MOST_NAMES):
+            last = data.x[station]
+            style: dict[str, Any] = {"rotation": 90, "ha": "center", "va": "bottom", "fontsize": 8}
+            name = data.names[station][:16]
+            axes.annotate(
+                name, (last / 1e3, 0), (0, 9), textcoords="offset points", parse_math=False, **style
+            )

@@ -1,0 +1,78 @@
+"""The figures of MT data and results."""
+
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, Literal
+
+import numpy as np
+
+from jaxinv._errors import InputError
+from jaxinv.mt._data import Data, listed
+from jaxinv.mt._invert1d import LayeredResult
+from jaxinv.mt._plots.data import STATIONS_PER_PAGE, curves_figure, pseudosections_figure
+from jaxinv.mt._plots.model import section_figure, station_figure
+from jaxinv.mt._result import Result
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_MOST_STATIONS_DRAWN = 500
+
+
+def plot(
+    item: Result | LayeredResult | Data,
+    kind: Literal["model", "curves", "pseudosections"] | None = None,
+    *,
+    station: str | None = None,
+    depth: float | None = None,
+) -> "Figure":
+    """One figure of a result or of data: `plot(result).savefig("section.png")`.
+
+    Args:
+        item: What `invert` or `read` returns.
+        kind: "model" for a result, and "curves" for data, by default.
+        station: The one to draw. Otherwise "curves" shows the first 16, and the "model" of a 1D
+            inversion shows every station's layers side by side.
+        depth: The base of a section in m. By default it follows from what the data sense.
+    """
+    data, predicted = (item, None) if isinstance(item, Data) else (item.data, item.predicted)
+    if station is not None and station not in data.names:
+        raise InputError(f"there is no station {station!r}; the data have {listed(data.names, 20)}")
+    chosen = range(len(data.x)) if station is None else [data.names.index(station)]
+    kind = kind or ("curves" if isinstance(item, Data) else "model")
+    if kind == "curves":
+        return curves_figure(data, predicted, chosen[:STATIONS_PER_PAGE])
+    if kind == "pseudosections":
+        return pseudosections_figure(data, predicted)
+    if kind != "model" or isinstance(item, Data):
+        raise InputError(
+            f"kind is 'curves', 'pseudosections' or, of a result, 'model'; not {kind!r}"
+        )
+    if isinstance(item, LayeredResult):
+        if np.isnan(item.chi2[list(chosen)]).all():
+            raise InputError(
+                f"{data.names[chosen[0]]} has no model to plot: {item.note[chosen[0]]}"
+            )
+        if len(chosen) == 1:
+            return station_figure(item, chosen[0])
+        if not np.ptp(data.x):
+            raise InputError("these stations form no profile; choose one with station=")
+    return section_figure(item, depth)
+
+
+def figures(result: Result | LayeredResult, depth: float | None) -> Iterator[tuple[str, "Figure"]]:
+    """Every figure that the command line saves, with its name."""
+    data = result.data
+    if np.ptp(data.x) or isinstance(result, Result):
+        yield "section", section_figure(result, depth)
+        yield "pseudosections", pseudosections_figure(data, result.predicted)
+    drawn = range(min(len(data.x), _MOST_STATIONS_DRAWN))
+    if isinstance(result, LayeredResult):
+        for station in drawn:
+            if np.isfinite(result.chi2[station]):
+                yield data.names[station], station_figure(result, station)
+        return
+    for first in drawn[::STATIONS_PER_PAGE]:
+        yield (
+            "curves",
+            curves_figure(data, result.predicted, drawn[first : first + STATIONS_PER_PAGE]),
+        )

@@ -1,0 +1,1 @@
+"""From EDI files, other programs' files and tables to data on a profile."""

@@ -1,0 +1,72 @@
+"""Trained networks with the survey and the model class that they are for, and their file."""
+
+from dataclasses import dataclass
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import jax
+import numpy as np
+
+from jaxinv._errors import InputError
+from jaxinv.learning._network import Network
+from jaxinv.learning._store import Record, load_networks, save_networks
+from jaxinv.mt._survey import Survey
+from jaxinv.mt.networks._model_class import ModelClass, model_class_from
+
+SHIPPED = Path(__file__).parent / "two_conductors.npz"
+
+
+@dataclass(frozen=True, eq=False)
+class Estimator:
+    """One network for each level of noise, from the logarithms of the data to the unit cube."""
+
+    survey: Survey
+    model_class: ModelClass
+    networks: dict[float, Network]
+
+    @property
+    def levels(self) -> list[float]:
+        return list(self.networks)
+
+    @property
+    def typical(self) -> np.ndarray:
+        """A row of inputs in the middle of the training set."""
+        return np.exp(np.asarray(self.networks[min(self.networks)].input_scaling.offset))
+
+    def __call__(self, rows: Any, level: float) -> np.ndarray:
+        """Places in the unit cube, from rows of ρa and phase as `simulate_class` makes them."""
+        logs = np.log(np.maximum(rows, 1e-6)).astype(np.float32)
+        return np.clip(_apply(self.networks[level], logs), 0, 1)
+
+
+_apply = jax.jit(Network.__call__)
+
+
+def save_estimator(
+    path: Path, estimator: Estimator, seed: int, scores: dict[str, Any], settings: dict[str, Any]
+) -> None:
+    survey = {"stations_m": estimator.survey.stations, "periods_s": estimator.survey.periods}
+    noise = {"relative": estimator.levels}
+    record = Record("mt", survey, estimator.model_class.description, noise, seed, scores, settings)
+    networks = {_name(level): network for level, network in estimator.networks.items()}
+    save_networks(path, networks, record)
+
+
+def load_estimator(path: str | PathLike | None = None) -> Estimator:
+    """The networks in a file from `jaxinv mt train`, or the shipped ones."""
+    networks, record = load_networks(Path(path or SHIPPED), "mt")
+    try:
+        survey = Survey(record.survey["stations_m"], record.survey["periods_s"])
+        model_class = model_class_from(record.prior)
+        by_level = {level: networks[_name(level)] for level in record.noise["relative"]}
+        sizes = {(len(n.input_scaling.offset), n.perceptron.shape[-1]) for n in by_level.values()}
+        if sizes != {(2 * np.prod(survey.shape), len(model_class.free))}:
+            raise InputError("its networks do not fit its survey and model class")
+    except (AttributeError, KeyError, TypeError, ValueError) as error:
+        raise InputError(f"{path or SHIPPED} is damaged: {error}") from error
+    return Estimator(survey, model_class, by_level)
+
+
+def _name(level: float) -> str:
+    return f"noise_{level:g}"

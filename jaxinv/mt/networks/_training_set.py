@@ -1,0 +1,59 @@
+"""Responses of random models of a class, and the noise that networks are trained and tested on."""
+
+from pathlib import Path
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from jaxinv._numerics import default_float
+from jaxinv._version import __version__
+from jaxinv.batch.chunks import Progress
+from jaxinv.learning._examples import Examples, simulate
+from jaxinv.mt._forward import forward
+from jaxinv.mt._mesh import AutoMesh
+from jaxinv.mt._survey import Survey
+from jaxinv.mt.networks._model_class import ModelClass
+
+TRAINING_MESH = AutoMesh(refine=0.55, tolerance=1e-4)
+TEST_MESH = AutoMesh(order=4, refine=0.85)
+
+_CHUNK = 50  # models between checkpoints, on each device
+
+
+def simulate_class(
+    survey: Survey,
+    model_class: ModelClass,
+    unit: np.ndarray,
+    mesh: AutoMesh = TRAINING_MESH,
+    folder: Path | None = None,
+    progress: Progress | None = None,
+) -> Examples:
+    """Examples whose targets are `unit`, the models' places in the class's unit cube.
+
+    A row of inputs is ρa and then phase, each (modes, stations, periods), flattened. With a
+    `folder`, finished chunks are kept there and the same call carries on where it stopped.
+    """
+
+    def responses(point: jax.Array) -> jax.Array:
+        response = forward(survey, model_class.layout.model(model_class.values(point)), mesh)
+        return jnp.stack([response.rhoa, response.phase]).ravel()
+
+    def by_platform(point: jax.Array) -> jax.Array:
+        # A processor is fastest with one model's factors in its cache; accelerators want batches.
+        one_by_one = jax.custom_batching.sequential_vmap(responses)
+        return (one_by_one if jax.default_backend() == "cpu" else responses)(point)
+
+    places = survey.stations.tolist(), survey.periods.tolist()
+    settings = mesh.order, mesh.refine, mesh.tolerance
+    identity = f"{__version__} {places} {model_class.description} {settings}"
+    unit = unit.astype(default_float())
+    return simulate(
+        by_platform, unit, chunk=_CHUNK, folder=folder, identity=identity, progress=progress
+    )
+
+
+def with_noise(key: jax.Array, rows: Any, level: float) -> jax.Array:
+    """Each ρa and each phase times its own 1 + level × N(0, 1), kept positive."""
+    return rows * jnp.maximum(1 + level * jax.random.normal(key, rows.shape, rows.dtype), 0.05)

@@ -1,0 +1,1 @@
+"""Stations, topography, and UBC-GIF meshes and models."""

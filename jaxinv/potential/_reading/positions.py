@@ -1,0 +1,100 @@
+"""Files of places without readings: stations to model, and topography."""
+
+import re
+from contextlib import closing
+from dataclasses import replace
+
+import numpy as np
+
+from jaxinv._errors import InputError, warn
+from jaxinv.io.formats import Format, format_of
+from jaxinv.io.grids import GRID_FORMATS, read_grid
+from jaxinv.io.options import ReadOptions
+from jaxinv.io.paths import PathLike
+from jaxinv.io.projection import project
+from jaxinv.io.source import Source, read_text
+from jaxinv.io.station_fields import station_fields
+from jaxinv.io.station_values import StationValues
+from jaxinv.io.tabular.columns import Columns
+from jaxinv.io.tabular.tables import read_tables
+from jaxinv.io.ubc import read_observations
+from jaxinv.potential._survey import AnySurvey, Profile, Survey
+
+_FIELDS = [field for field in station_fields("gravity") if field.quantity in ("length", "angle")]
+# One column of metres, which is no table but is all that a profile's stations need.
+_LIST = re.compile(
+    r"\s*+(?:#?[ \t]*+x(?:_m)?[ \t]*+\n)?"
+    r"((?:\s*+-?\d++\.?\d*+(?:e[-+]?\d++)?[ \t]*+(?:\n|\Z))++)\s*+",
+    re.IGNORECASE,
+)
+_LOWEST_GROUND = -9998.0  # m; anything lower marks a gap in an elevation model
+
+
+def read_positions(
+    path: PathLike, options: ReadOptions, crs: str | None, axes: int | None = None
+) -> StationValues:
+    """The places in a table, with NaN as values. `axes` is 2 for a profile and 3 for a map."""
+    if (
+        axes == 2
+        and not options.units
+        and (listed := _LIST.fullmatch(read_text(path, options.encoding)))
+    ):
+        return _placed({"x": np.array(listed[1].split(), float)}, path, crs)
+    pieces = []
+    for table in read_tables(path, _FIELDS, options):
+        found = Columns(table, _FIELDS, options)
+        flat = axes == 2 or (axes is None and len(found.spare()) == 2)
+        found.assume_order(
+            ("x", "elevation") if flat else ("x", "y", "elevation")[: len(found.spare())]
+        )
+        pieces.append({f.role: found.numbers(f.role) for f in _FIELDS if f.role in found})
+    roles = set.intersection(*map(set, pieces))
+    return _placed({role: np.concatenate([p[role] for p in pieces]) for role in roles}, path, crs)
+
+
+def read_topography(path: PathLike, crs: str | None = None) -> AnySurvey:
+    """Read points on the ground from a table, a grid or a UBC topography file.
+
+    `crs` is the projection for longitude and latitude: pass that of the data.
+    """
+    with closing(Source(path)) as source:
+        found = format_of(source)
+        if found in GRID_FORMATS:
+            fields = [replace(f, role="value") if f.role == "elevation" else f for f in _FIELDS]
+            nodes, units = read_grid(source, found, fields, ReadOptions())
+            nodes = {
+                role: v * (units[role].factor if role in units else 1) for role, v in nodes.items()
+            }
+            points = _placed({"elevation": nodes.pop("value")} | nodes, path, crs, quietly=True)
+        elif found is Format.UBC_OBSERVATIONS:
+            points = read_observations(path).stations
+        else:
+            points = read_positions(path, ReadOptions(), crs)
+    if points.elevation is None or points.elevation.max() < _LOWEST_GROUND:
+        raise InputError(f"{path}: no elevations; topography needs a column named elevation or z")
+    kept = points.elevation >= _LOWEST_GROUND
+    if points.northing is None:
+        return Profile(points.x[kept], points.elevation[kept])
+    return Survey(points.x[kept], points.northing[kept], points.elevation[kept])
+
+
+def _placed(
+    arrays: dict[str, np.ndarray], path: PathLike, crs: str | None, quietly: bool = False
+) -> StationValues:
+    choices = [("x", "y"), ("longitude", "latitude"), ("distance",), ("x",)]
+    choices = [choices[1], *choices] if crs else choices
+    roles = next((roles for roles in choices if set(roles) <= set(arrays)), None)
+    if roles is None:
+        raise InputError(f"{path}: no column of positions; name them easting and northing, or x")
+    used = [arrays[role] for role in (*roles, "elevation") if role in arrays]
+    complete = np.isfinite(used).all(axis=0)
+    if not complete.any():
+        raise InputError(f"{path}: no row has a whole position")
+    if not complete.all() and not quietly:
+        warn(f"{path}: left out {np.sum(~complete):,} rows that lack part of their position")
+    x, *rest = (arrays[role][complete] for role in roles)
+    northing = rest[0] if rest else None
+    if roles[0] == "longitude":
+        x, northing, crs = project(x, rest[0], crs, str(path))
+    elevation = arrays["elevation"][complete] if "elevation" in arrays else None
+    return StationValues(str(path), x, np.full(len(x), np.nan), northing, elevation, crs=crs)

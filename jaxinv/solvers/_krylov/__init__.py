@@ -1,0 +1,1 @@
+"""Large linear problems, by products with a matrix and its transpose."""

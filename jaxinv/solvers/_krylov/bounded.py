@@ -1,0 +1,174 @@
+"""The model nearest to a given one that fits the data within bounds.
+
+    minimise  Σ (x - centre)² / variance   subject to   |Ax - data|² ≤ target,  lower ≤ x ≤ upper
+
+Clipping a solution spoils its fit, and freezing clipped cells can cycle. The dual problem has
+neither fault: x = clip(centre + variance Aᵀb), and the best b maximises a smooth concave function
+with no constraints. A Newton step on it freezes the clipped cells, solves for the others in data
+space, and corrects the regularisation weight √target / |b| at the same time.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from jaxinv._numerics import select
+from jaxinv.solvers._krylov.bidiagonal import solve_by_lanczos
+from jaxinv.solvers._krylov.cgls import solve_by_cg
+from jaxinv.solvers._krylov.linear import LinearOperator, Products, divide, dot, norm
+
+INNER_SOLVERS = {"lanczos": solve_by_lanczos, "cg": solve_by_cg}
+LOOSE, TIGHT = 0.4, 0.1  # slack on the way, and at the end
+_INNER_STEPS = 127
+_NEWTON_STEPS = 30
+_FORCING = 0.3  # each Newton system is solved only until its residual has fallen this far
+
+
+class Problem(NamedTuple):
+    operator: LinearOperator
+    data: Array  # of unit variance
+    target: Array  # the misfit |Ax - data|² to reach
+    lower: Array
+    upper: Array
+    max_steps: Array | int  # the work allowed
+    solver: str = "lanczos"
+
+
+class Fit(NamedTuple):
+    model: Array  # x
+    residual: Array  # data - Ax
+    multiplier: Array  # b
+    pulled: Array  # Aᵀb
+    steps: Array  # pairs of products with A and Aᵀ
+    solved: Array  # whether the last problem was solved to its slack
+
+    @property
+    def misfit(self) -> Array:
+        return dot(self.residual, self.residual)
+
+
+def begin(problem: Problem, model: Array, multiplier: Array) -> Fit:
+    model = jnp.clip(model, problem.lower, problem.upper)
+    residual = problem.data - problem.operator.forward(model)
+    pulled = problem.operator.transpose(multiplier)
+    return Fit(model, residual, multiplier, pulled, jnp.asarray(1, int), jnp.asarray(True))
+
+
+def clipped(problem: Problem, centre: Array, variance: Array) -> Callable[[Array], Array]:
+    """The model as a function of Aᵀb."""
+    return lambda pulled: jnp.clip(centre + variance * pulled, problem.lower, problem.upper)
+
+
+def nearest_fit(
+    problem: Problem,
+    model_of: Callable[[Array], Array],
+    guess: Fit,
+    slack: Array | float,
+    least_weight: Array | float = 0.0,
+) -> Fit:
+    """Take Newton steps from the guess's multiplier.
+
+    `model_of` is `clipped`, or any other function that rises with each entry of Aᵀb alone. The
+    steps end when the residual is within the fraction `slack` of the solution's, and its norm
+    within a tenth of that. The weight stays above `least_weight`, even if the target is missed.
+    """
+    operator, data, target, _, _, max_steps, solver = problem
+
+    def weight_of(multiplier: Array) -> Array:
+        return jnp.maximum(divide(jnp.sqrt(target), norm(multiplier)), least_weight)
+
+    def evaluated(multiplier: Array, pulled: Array, steps: Array) -> Fit:
+        model = model_of(pulled)
+        residual, wanted = data - operator.forward(model), weight_of(multiplier) * multiplier
+        error = jnp.maximum(norm(residual - wanted), 10 * jnp.abs(norm(residual) - norm(wanted)))
+        return Fit(model, residual, multiplier, pulled, steps + 1, error <= slack * norm(wanted))
+
+    def newton_step(carry: tuple) -> tuple:
+        fit, passes = carry
+        weight = weight_of(fit.multiplier)
+        gradient = fit.residual - weight * fit.multiplier
+        spread = jnp.sqrt(jax.jvp(model_of, (fit.pulled,), (jnp.ones_like(fit.pulled),))[1])
+        along = divide(fit.multiplier, norm(fit.multiplier)) * (weight > least_weight)
+        change, steps = INNER_SOLVERS[solver](
+            _hessian_root(operator, spread, weight, along),
+            gradient,
+            _FORCING * norm(gradient),
+            min(_INNER_STEPS, len(data)),
+        )
+        pull = operator.transpose(change)
+
+        def slope(length: Array) -> Array:
+            moved = model_of(fit.pulled + length * pull) - fit.model
+            multiplier = fit.multiplier + length * change
+            return dot(change, fit.residual - weight_of(multiplier) * multiplier) - dot(pull, moved)
+
+        length = _step_length(slope, jnp.minimum(1, 4 * divide(norm(fit.multiplier), norm(change))))
+        moved = fit.multiplier + length * change, fit.pulled + length * pull
+        return evaluated(*moved, fit.steps + steps + 1), passes + 1
+
+    return jax.lax.while_loop(
+        lambda carry: ~carry[0].solved & (carry[0].steps < max_steps) & (carry[1] < _NEWTON_STEPS),
+        newton_step,
+        (evaluated(guess.multiplier, guess.pulled, guess.steps), 0),
+    )[0]
+
+
+def _hessian_root(
+    operator: LinearOperator, spread: Array, weight: Array, along: Array
+) -> LinearOperator:
+    """[A diag(spread), √weight P], whose product with its transpose is the dual's curvature.
+
+    P all but removes the direction `along` b, in which it is the weight that changes.
+    """
+
+    def damping(u: Array) -> Array:
+        return jnp.sqrt(weight) * (u - 0.99 * dot(along, u) * along)
+
+    cells = len(spread)
+    return Products(
+        lambda x: operator.forward(spread * x[:cells]) + damping(x[cells:]),
+        lambda u: jnp.concatenate([spread * operator.transpose(u), damping(u)]),
+    )
+
+
+def _step_length(slope: Callable[[Array], Array], longest: Array) -> Array:
+    """Shorten a step on a concave function until it no longer goes far past the top."""
+    initial = slope(jnp.zeros_like(longest))
+
+    def shorten(carry: tuple) -> tuple:
+        length, last, tries = carry
+        length *= jnp.clip(divide(initial, initial - last), 0.3, 0.8)
+        return length, slope(length), tries + 1
+
+    return jax.lax.while_loop(
+        lambda carry: (carry[1] < -0.3 * initial) & (carry[2] < 20),
+        shorten,
+        (longest, slope(longest), 0),
+    )[0]
+
+
+def reweighted(
+    problem: Problem,
+    first: Fit,
+    reweight: Callable[[Fit, Array], Callable[[Array], Array]],
+    contrast: Array,
+    tolerance: float,
+    max_passes: int,
+) -> Fit:
+    """Refit under `reweight(fit, pass number)` until contrast · x changes less than `tolerance`.
+
+    Every pass fits the data, so when the work runs out the last whole pass is the answer.
+    """
+
+    def one_pass(carry: tuple) -> tuple:
+        fit, passes, last, _ = carry
+        new = nearest_fit(problem, reweight(fit, passes), fit, jnp.where(last, TIGHT, LOOSE))
+        change = divide(norm(contrast * (new.model - fit.model)), norm(contrast * new.model))
+        settled = ((change < tolerance) & (passes >= 3)) | (passes + 2 >= max_passes)
+        kept = select(new.solved, new, fit)._replace(steps=new.steps, solved=new.solved | last)
+        return kept, passes + 1, settled, last | ~new.solved
+
+    return jax.lax.while_loop(lambda carry: ~carry[3], one_pass, (first, 0, False, False))[0]

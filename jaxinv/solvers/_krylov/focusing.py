@@ -1,0 +1,54 @@
+"""Focusing inversion: the model of minimum support (Portniaguine and Zhdanov, 1999).
+
+The stabiliser Σ m² / (m² + τ²) is minimised by reweighting: each pass finds the smallest model
+that fits within the bounds, where a cell's freedom is its value of m² + τ² from the pass before.
+With conjugate gradients inside this is RRCG, and with Lanczos bidiagonalization RRLB.
+"""
+
+from collections.abc import Callable
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from jaxinv.solvers._krylov.bounded import Fit, Problem, clipped, reweighted
+from jaxinv.solvers._krylov.linear import divide, dot
+
+
+def focus(
+    problem: Problem,
+    first: Fit,
+    contrast: Array,
+    blur: Callable[[Array], Array],
+    threshold: Array,
+    max_passes: int = 30,
+) -> Fit:
+    """Start from a smooth model that fits.
+
+    `contrast` turns x into m as a fraction of the expected contrast, in which units `threshold`
+    is τ. `blur` averages over neighbours, so that a body's cells support each other and a lone
+    cell that fits noise gets no help. τ starts near the model's peak and is halved at each pass.
+    """
+    peak = jnp.max(jnp.abs(contrast * first.model))
+
+    def reweight(fit: Fit, passes: Array) -> Callable[[Array], Array]:
+        tau = jnp.maximum(0.3 * peak / 2 ** passes.astype(peak.dtype), threshold)
+        variance = blur((contrast * fit.model) ** 2) + tau**2
+        variance *= _matching_factor(problem, fit, variance)
+        return clipped(problem, jnp.zeros_like(variance), variance)
+
+    return reweighted(problem, first, reweight, contrast, 0.02, max_passes)
+
+
+def _matching_factor(problem: Problem, fit: Fit, variance: Array) -> Array:
+    """Scales new variances so that the old multiplier still explains as much of the data."""
+    wanted = dot(fit.pulled, fit.model)
+
+    def newton(_: int, factor: Array) -> Array:
+        free = variance * fit.pulled
+        model = jnp.clip(factor * free, problem.lower, problem.upper)
+        slope = dot(fit.pulled, jnp.where(model == factor * free, free, 0))
+        return jnp.clip(factor + divide(wanted - dot(fit.pulled, model), slope), factor, 4 * factor)
+
+    linear = divide(wanted, dot(fit.pulled, variance * fit.pulled))
+    return jax.lax.fori_loop(0, 4, newton, jnp.where(linear > 0, linear, 1))

@@ -1,0 +1,121 @@
+"""Reading soundings from field files."""
+
+import os
+from collections.abc import Iterable, Iterator
+from itertools import islice
+from pathlib import Path
+from typing import NamedTuple, Unpack
+
+from jaxinv._errors import InputError, warn
+from jaxinv.io.names import SeenNames
+from jaxinv.io.options import ReadKeywords, ReadOptions
+from jaxinv.io.paths import PathLike, expand, stem
+from jaxinv.io.tabular.roles import check_options
+from jaxinv.ves._reading.fields import ARRAYS, FIELDS
+from jaxinv.ves._reading.file import file_soundings
+from jaxinv.ves._reading.table import Failure, Readings
+from jaxinv.ves._sounding import Sounding
+
+_NAMED_TOGETHER = 10_000
+
+
+class Block(NamedTuple):
+    soundings: list[Sounding]
+    failures: list[Failure]
+
+
+def read(
+    *paths: PathLike,
+    array: str | None = None,
+    skip_bad: bool = False,
+    **options: Unpack[ReadKeywords],
+) -> list[Sounding]:
+    """Read soundings from text tables, spreadsheets, IPI2Win .dat and pyGIMLi .ves files.
+
+    Spacings come out in m and apparent resistivities in Ω·m. Whatever had to be assumed, left
+    out or masked raises an `InputWarning`. Soundings with equal spacings share one survey.
+
+    Args:
+        paths: Files, folders or wildcards.
+        array: "schlumberger", "wenner", "dipole-dipole", "pole-dipole" or "pole-pole", where a
+            file does not show which.
+        skip_bad: Warn of a file or sounding that cannot be read, instead of raising `InputError`.
+        options: As on the command line: `columns={"ab2": "L"}`, `units={"length": "ft"}`,
+            `sheet`, `header_row`, `delimiter`, `decimal` and `encoding`.
+    """
+    soundings = []
+    for block in _blocks(paths, ReadOptions(**options), array, _NAMED_TOGETHER, whole=True):
+        for failure in block.failures:
+            if not skip_bad:
+                raise InputError(failure.message)
+            warn(f"skipped {failure.name!r}: {failure.message}")
+        soundings += block.soundings
+    return soundings
+
+
+def read_blocks(
+    paths: Iterable[PathLike],
+    options: ReadOptions | None = None,
+    array: str | None = None,
+    size: int = 20_000,
+) -> Iterator[Block]:
+    """The soundings of `read`, in blocks of at most `size` and in bounded memory.
+
+    Only wrong options raise. A bad file or sounding becomes one of a block's `failures`.
+    """
+    return _blocks(paths, options or ReadOptions(), array, size, whole=False)
+
+
+def _blocks(
+    paths: Iterable[PathLike], options: ReadOptions, array: str | None, size: int, whole: bool
+) -> Iterator[Block]:
+    check_options(FIELDS, options)
+    if array is not None and (array := array.lower()) not in ARRAYS:
+        raise InputError(f"--array takes {', '.join(ARRAYS)}, not {array!r}")
+    items = _with_distinct_names(_items(list(paths), options, array, whole))
+    while batch := list(islice(items, size)):
+        yield Block(
+            [item for item in batch if isinstance(item, Sounding)],
+            [item for item in batch if isinstance(item, Failure)],
+        )
+
+
+def _items(
+    paths: list[PathLike], options: ReadOptions, array: str | None, whole: bool
+) -> Iterator[tuple[Readings | Failure, Path]]:
+    if not paths:
+        raise InputError("no files were named")
+    done = set()
+    for given in paths:
+        try:
+            files = expand([given])
+        except InputError as error:
+            yield Failure(stem(given), str(error)), Path(given)
+            continue
+        for path in files:
+            if (real := os.path.realpath(path)) not in done:
+                done.add(real)
+                for item in file_soundings(path, options, array, whole):
+                    yield item, path
+
+
+def _with_distinct_names(
+    items: Iterator[tuple[Readings | Failure, Path]],
+) -> Iterator[Sounding | Failure]:
+    seen = SeenNames()
+    while batch := list(islice(items, _NAMED_TOGETHER)):
+        names = seen.claim([item.name for item, _ in batch], [path for _, path in batch])
+        for name, (item, _) in zip(names, batch, strict=True):
+            if isinstance(item, Failure):
+                yield Failure(name, item.message)
+            else:
+                yield _sounding(name, item)
+
+
+def _sounding(name: str, readings: Readings) -> Sounding:
+    """Built as JAX rebuilds a pytree, without the constructor's checks: they cost more than
+    reading the sounding does."""
+    sounding = object.__new__(Sounding)
+    for field, value in zip(Readings._fields, (name, *readings[1:]), strict=True):
+        object.__setattr__(sounding, field, value)
+    return sounding
