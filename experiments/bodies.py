@@ -66,7 +66,7 @@ def networks_alone(report: _report.Report, count: int) -> None:
     for noise in (0.0, *NOISES):
         test = measure(*trial(count, noise))
         for recipe in ("paper", "best"):
-            found = estimate(load(recipe), test.bell, DENSITY)
+            found = estimate(load(recipe), test.peak, DENSITY)
             right = found.probability.argmax(axis=1) == test.bodies.is_cylinder
             chance = found.probability.max(axis=1)
             sure = f"{right[chance >= 0.9].mean():.2%}" if (chance >= 0.9).any() else "none"

@@ -7,29 +7,58 @@ from jaxinv._errors import InputError, InputWarning
 from jaxinv._version import __version__
 
 if _TYPE_CHECKING:
-    from jaxinv import bodies, mt, potential, ves
+    from jaxinv import bodies, learning, mt, potential, solvers, ves
     from jaxinv._earth import LayeredEarth
+    from jaxinv.core.problem import Problem
+    from jaxinv.core.sample import Posterior, sample
+    from jaxinv.core.solution import Solution, judge
+    from jaxinv.core.solve import solve
+    from jaxinv.core.status import Flag, Status
     from jaxinv.io.netcdf import open_result
+    from jaxinv.learning import load_network, simulate, train
 
 __all__ = [
+    "Flag",
     "InputError",
     "InputWarning",
     "LayeredEarth",
+    "Posterior",
+    "Problem",
+    "Solution",
+    "Status",
     "__version__",
     "bodies",
+    "judge",
+    "learning",
+    "load_network",
     "mt",
     "open_result",
     "potential",
+    "sample",
+    "simulate",
+    "solve",
+    "solvers",
+    "train",
     "ves",
 ]
 
-_HOMES = {"LayeredEarth": "jaxinv._earth", "open_result": "jaxinv.io.netcdf"}
+_EXPORTS = {
+    "_earth": ("LayeredEarth",),
+    "core.problem": ("Problem",),
+    "core.sample": ("Posterior", "sample"),
+    "core.solution": ("Solution", "judge"),
+    "core.solve": ("solve",),
+    "core.status": ("Flag", "Status"),
+    "io.netcdf": ("open_result",),
+    "learning": ("load_network", "simulate", "train"),
+}
 
 
 def __getattr__(name: str) -> object:
     # Loaded on first use, so that `jaxinv --help` does not wait for JAX.
-    if name in _HOMES:
-        return getattr(_import_module(_HOMES[name]), name)
+    for module, names in _EXPORTS.items():
+        if name in names:
+            return getattr(_import_module(f"jaxinv.{module}"), name)
     if name in __all__:
         return _import_module(f"jaxinv.{name}")
     raise AttributeError(f"module 'jaxinv' has no attribute {name!r}")

@@ -7,7 +7,12 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from jaxinv._checks import model_values
 from jaxinv._errors import InputError
+from jaxinv._numerics import is_known
+
+# Ω·m. Massive sulphides and graphite reach 0.001, and cold ice and dry salt 1e7.
+_PLAUSIBLE = (1e-4, 1e8)
 
 
 class LayeredEarth(eqx.Module):
@@ -43,17 +48,16 @@ class LayeredEarth(eqx.Module):
         return xp.concatenate([surface, xp.cumsum(self.thickness, axis=-1)], axis=-1)
 
 
+def implausible(resistivity: Any) -> Any:
+    """Whether any resistivity is beyond that of every earth material."""
+    return ((resistivity < _PLAUSIBLE[0]) | (resistivity > _PLAUSIBLE[1])).any()
+
+
 def _checked(name: str, values: Any, zero_allowed: bool) -> Any:
-    if isinstance(values, list | tuple) and any(isinstance(v, jax.Array) for v in values):
-        values = jnp.asarray(values)
-    if isinstance(values, jax.core.Tracer):
-        return jnp.atleast_1d(values)
-    try:
-        host = np.atleast_1d(values)
-        host = host if host.dtype.kind == "f" else host.astype(float)
-    except (TypeError, ValueError) as error:
-        raise InputError(f"{name} must be numbers: {error}") from error
-    wrong = np.isinf(host) | (host < 0 if zero_allowed else host <= 0)
-    if wrong.any():
-        raise InputError(f"{name} must be positive and finite, not {host[wrong][0]:g}")
-    return jnp.asarray(host) if isinstance(values, jax.Array) else host
+    array = model_values(name, values)
+    array = array if array.ndim else array.reshape(1)
+    if is_known(array):
+        host = np.asarray(array)
+        if (wrong := np.isinf(host) | (host < 0 if zero_allowed else host <= 0)).any():
+            raise InputError(f"{name} must be positive and finite, not {host[wrong][0]:g}")
+    return array

@@ -76,6 +76,19 @@ def map_chunks(
     return joined
 
 
+def share_of(progress: Progress | None, parts: float) -> Progress | None:
+    """For `parts` jobs whose steps are each to count that many times less, in whole numbers."""
+    done = 0
+
+    def report(steps: int) -> None:
+        nonlocal done
+        before, done = done, done + steps
+        if progress:
+            progress(round(done / parts) - round(before / parts))
+
+    return report
+
+
 @cache
 def looped_program(function: Callable[..., Any]) -> Callable[..., Any]:
     """The compiled `spread_loops(function)`, for `map_chunks` with `live`."""

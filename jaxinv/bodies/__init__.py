@@ -2,17 +2,20 @@
 
 from jaxinv.bodies._features import features
 from jaxinv.bodies._forward import forward
-from jaxinv.bodies._invert import invert
+from jaxinv.bodies._invert import invert, problem
 from jaxinv.bodies._plot import plot
 from jaxinv.bodies._profile import Profile
 from jaxinv.bodies._reading.read import read
 from jaxinv.bodies._result import Result
 from jaxinv.bodies._shapes import Cylinder, Dyke, Fault, HorizontalCylinder, Sphere, ThinCylinder
+from jaxinv.bodies.networks._train import train
+from jaxinv.solvers import Genetic
 
 __all__ = [
     "Cylinder",
     "Dyke",
     "Fault",
+    "Genetic",
     "HorizontalCylinder",
     "Profile",
     "Result",
@@ -22,5 +25,7 @@ __all__ = [
     "forward",
     "invert",
     "plot",
+    "problem",
     "read",
+    "train",
 ]

@@ -9,7 +9,7 @@ import numpy as np
 from jaxinv._errors import InputError
 from jaxinv.batch.chunks import map_chunks
 from jaxinv.batch.devices import spread_loops
-from jaxinv.bodies._bell import Bell, Stations, fit_bell
+from jaxinv.bodies._peak import Peak, Stations, fit_peak
 from jaxinv.bodies._profile import Batch, Profile, regional_terms, scatter
 
 CHUNK = 64
@@ -42,65 +42,63 @@ def features(profile: Profile, regional: str = "none") -> Features:
     if fault := profile.fault():
         raise InputError(f"{profile.name}: {fault}")
     terms = regional_terms(regional)
-    bells = measured(Batch([profile], 0.0, terms), terms)
-    bell = jax.tree.map(lambda leaf: leaf[0], bells)
-    if fault := missing_anomaly(profile, bell) or too_short(profile, bell, terms):
+    peaks = measured(Batch([profile], 0.0, terms), terms)
+    peak = jax.tree.map(lambda leaf: leaf[0], peaks)
+    if fault := missing_anomaly(profile, peak) or too_short(profile, peak, terms):
         raise InputError(f"{profile.name}: {fault}")
-    return Features(*map(float, features_of(bell)))
+    return Features(*map(float, features_of(peak)))
 
 
-def features_of(bell: Bell) -> Features:
-    x75, x66, x50, x25 = bell.widths.T
+def features_of(peak: Peak) -> Features:
+    x75, x66, x50, x25 = peak.widths.T
     ratios = x50 / x75, (x25 - x66) / (x66 - x75), x75 / x50, (x50 - x75) / (x25 - x50), x25 / x50
-    return Features(*ratios, bell.area, x50, x75, bell.peak, bell.centre)
+    return Features(*ratios, peak.area, x50, x75, peak.height, peak.centre)
 
 
-def measured(batch: Batch, regional: int) -> Bell:
-    """The bell of each profile, in m and mGal. Its regional's level is that at `batch.middle`."""
-    program, live = partial(fit_bells, regional=regional), np.ones(len(batch.length), bool)
-    bell = map_chunks(program, batch.stations, chunk=CHUNK, live=live)
+def measured(batch: Batch, regional: int) -> Peak:
+    """The peak of each profile, in m and mGal."""
+    program, live = partial(fit_peaks, regional=regional), np.ones(len(batch.length), bool)
+    peak = map_chunks(program, batch.stations, chunk=CHUNK, live=live)
     length, height = batch.length, batch.height
-    level, slope = bell.regional.T * height
-    return Bell(
-        centre=batch.middle + length * bell.centre,
-        peak=height * bell.peak,
-        widths=length[:, None] * bell.widths,
-        area=length * height * bell.area,
-        ratio_root=bell.ratio_root,
-        noise=height * bell.noise,
-        peak_error=height * bell.peak_error,
-        regional=np.stack([level + batch.level, slope / length], axis=1),  # type: ignore[arg-type]
+    return Peak(
+        centre=batch.middle + length * peak.centre,
+        height=height * peak.height,
+        widths=length[:, None] * peak.widths,
+        area=length * height * peak.area,
+        ratio_root=peak.ratio_root,
+        noise=height * peak.noise,
+        height_error=height * peak.height_error,
     )
 
 
 @partial(jax.jit, static_argnames="regional")
-def fit_bells(items: tuple[Any, Stations], regional: int) -> Bell:
-    return spread_loops(partial(fit_bell, regional=regional))(items)
+def fit_peaks(items: tuple[Any, Stations], regional: int) -> Peak:
+    return spread_loops(partial(fit_peak, regional=regional))(items)
 
 
-def missing_anomaly(profile: Profile, bell: Bell) -> str:
-    """Why the bell is no anomaly, or an empty string."""
-    if not all(np.isfinite(leaf).all() for leaf in bell):
+def missing_anomaly(profile: Profile, peak: Peak) -> str:
+    """Why the peak is no anomaly, or an empty string."""
+    if not all(np.isfinite(leaf).all() for leaf in peak):
         return "no peak can be fitted to the anomaly"
-    weak = abs(bell.peak) < np.clip(4 * bell.peak_error, 2 * bell.noise, 6 * bell.noise)
+    weak = abs(peak.height) < np.clip(4 * peak.height_error, 2 * peak.noise, 6 * peak.noise)
     # Misfit from neighbouring anomalies is not noise, and is reported with the fit.
-    if weak and abs(bell.peak) < 8 * scatter(profile):
-        return f"no peak stands clear of the scatter of {bell.noise:.2g} mGal"
-    inside = profile.x[0] <= bell.centre <= profile.x[-1]
-    if inside and np.sum(np.abs(profile.x - bell.centre) < bell.widths[3]) < 3:
-        return f"the peak at {bell.centre:.6g} m is seen by fewer than three stations"
+    if weak and abs(peak.height) < 8 * scatter(profile):
+        return f"no peak stands clear of the scatter of {peak.noise:.2g} mGal"
+    inside = profile.x[0] <= peak.centre <= profile.x[-1]
+    if inside and np.sum(np.abs(profile.x - peak.centre) < peak.widths[3]) < 3:
+        return f"the peak at {peak.centre:.6g} m is seen by fewer than three stations"
     return ""
 
 
-def too_short(profile: Profile, bell: Bell, regional: int) -> str:
+def too_short(profile: Profile, peak: Peak, regional: int) -> str:
     """Why the profile does not hold every width, or an empty string."""
-    offsets = profile.x[[0, -1]] - bell.centre
-    if np.abs(offsets).max() < bell.widths[3]:
+    offsets = profile.x[[0, -1]] - peak.centre
+    if np.abs(offsets).max() < peak.widths[3]:
         hint = "" if regional else ", or give --regional plane if it sits on a background"
         return (
             "the profile is too short: the anomaly does not fall to 25% of its peak on "
             f"either side. Extend it{hint}; --shape fits a given body even so"
         )
-    if max(offsets[0], -offsets[1]) > 0.25 * bell.widths[2]:
+    if max(offsets[0], -offsets[1]) > 0.25 * peak.widths[2]:
         return "the peak lies beyond the end of the profile; if it is a step, give --shape fault"
     return ""

@@ -9,8 +9,10 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from jaxinv._checks import check_type, model_values
 from jaxinv._errors import InputError
-from jaxinv._numerics import float_of
+from jaxinv._numerics import batch_shape, float_of
+from jaxinv.bodies._shapes import Body
 
 MGAL_PER_DENSITY_METRE = 6.6743e-11 * 1e5  # G, in mGal per (kg/m³) per m
 
@@ -28,12 +30,22 @@ def forward(x: Any, body: Any, density: Any) -> Array:
         x: Stations along a profile through the body's centre, in m, of any shape.
         body: A `Sphere`, `Cylinder`, `ThinCylinder`, `HorizontalCylinder`, `Dyke` or `Fault`.
         density: The body's density minus that of its host, in kg/m³.
+
+    A body whose lengths are arrays is a batch, and its axes come before those of `x`.
     """
+    check_type("the body", body, Body, "a shape such as Sphere(depth, radius)")
     dtype = float_of(x)
+    if any(map(np.ndim, jax.tree.leaves(body))):
+        parts = body, model_values("the density", density)
+        batch_shape(map(np.shape, jax.tree.leaves(parts)))
+        body, density = jax.tree.map(
+            lambda a: np.reshape(a, np.shape(a) + (1,) * np.ndim(x)), parts
+        )
     # Subtracted on the host where possible, as float32 would round map coordinates.
     offset = (x if isinstance(x, jax.Array) else np.asarray(x, float)) - body.x
     offset = jnp.asarray(offset * getattr(body, "side", 1), dtype)
-    depth, *others = (jnp.asarray(getattr(body, name), dtype) for name in body.sizes)
+    sizes = (jnp.asarray(getattr(body, name), dtype) for name in body.sizes)
+    offset, depth, *others = jnp.broadcast_arrays(offset, *sizes)
     # In units of the depth, no power of a length overflows in float32.
     kernel = (
         partial(_cylinder, nodes=_FORWARD_NODES)

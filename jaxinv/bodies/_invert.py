@@ -5,22 +5,31 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import jax
+import jax.numpy as jnp
 import numpy as np
 
+from jaxinv._checks import check_type
 from jaxinv._errors import InputError
 from jaxinv.batch.chunks import Progress
-from jaxinv.bodies._bell import Bell
 from jaxinv.bodies._features import Features, features_of, measured, missing_anomaly, too_short
-from jaxinv.bodies._fits import Settings, fit_shape, noted
+from jaxinv.bodies._fits import Settings, fit_shape, noted, rows_of
 from jaxinv.bodies._forward import check_density
+from jaxinv.bodies._peak import Peak
+from jaxinv.bodies._problem import BodyProblem
 from jaxinv.bodies._profile import Batch, Profile, regional_terms, scatter, with_errors
 from jaxinv.bodies._result import Fit, Result
 from jaxinv.bodies._shapes import Cylinder, Fault, Sphere, shape_named
-from jaxinv.bodies._starts import Start, bell_start, step_start
+from jaxinv.bodies._starts import Start, peak_start, step_start
 from jaxinv.bodies.networks._recipes import Networks, estimate, load
+from jaxinv.core.problem import Problem
+from jaxinv.core.solver import Solver
+from jaxinv.core.status import Status
+from jaxinv.solvers import Genetic, LeastSquares, Ridge
 
 DECISIVE = 0.9  # the probability below which the answer is "ambiguous"
 
+_POLISH = Ridge(tolerance=1e-6, max_steps=400)
 _CLEAR_GAIN = 16.0  # in the sum of squares: four standard deviations for one more parameter
 _STATIONS_AT_ONCE = 2**18
 
@@ -29,6 +38,7 @@ def invert(
     profiles: Profile | Sequence[Profile],
     density: float,
     *,
+    method: Solver | None = None,
     shape: str | None = None,
     regional: str = "none",
     error: float | None = None,
@@ -48,6 +58,8 @@ def invert(
         profiles: One `Profile`, which raises `InputError` if it cannot be used; or a list, such as
             `read` returns, in which those get the status "failed".
         density: The body's density minus that of its host, in kg/m³.
+        method: What refines the networks' answer: one of `jaxinv.solvers` for a few parameters.
+            The default is damped least squares; `Genetic()` searches all of the bounds.
         shape: Fit this one: "sphere", "cylinder", "thin-cylinder", "horizontal-cylinder", "dyke"
             or "fault".
         regional: Fit a "constant", or a straight line ("plane"), along with the body.
@@ -56,7 +68,7 @@ def invert(
         polish: False gives the networks' own answer.
         network: "best", "paper", or a file from `jaxinv bodies train`.
         uncertainty: Also sample the posterior for 5–95% ranges.
-        seed: Of that sampling.
+        seed: Of that sampling, and of a genetic search.
         progress: Called with the number of profiles just finished.
 
     Returns:
@@ -67,10 +79,11 @@ def invert(
         raise InputError("invert takes a bodies.Profile(x, gravity), or a list of them")
     check_density(density)
     forced = None if shape is None else shape_named(shape)
-    if not polish and (uncertainty or forced not in (None, Sphere, Cylinder)):
+    solver = _solver(method, polish)
+    if solver is None and (uncertainty or forced not in (None, Sphere, Cylinder)):
         raise InputError("the networks alone give only a sphere or a cylinder, with no ranges")
     listed = [with_errors(profile, error, floor) for profile in listed]
-    settings = Settings(density, regional_terms(regional), polish, uncertainty, seed)
+    settings = Settings(density, regional_terms(regional), solver, uncertainty, seed)
     networks = load(network)
     results: list[Result] = []
     for group in _groups(listed, 4 if uncertainty else len(listed)):
@@ -84,6 +97,48 @@ def invert(
     if not results[0].fits:
         raise InputError(f"{profiles.name}: {results[0].note}")
     return results[0]
+
+
+def problem(
+    profile: Profile | Sequence[Profile],
+    density: float,
+    *,
+    shape: str | None = None,
+    regional: str = "none",
+    error: float | None = None,
+    floor: float | None = None,
+    network: str | Path = "best",
+) -> Problem:
+    """One profile as a problem for `jaxinv.solve`, with a start and bounds for its body.
+
+    The arguments are those of `invert`. Without a `shape`, it is the one that the networks prefer.
+    """
+    if isinstance(profile, list | tuple) and len(profile) == 1:
+        (profile,) = profile
+    check_type("the profile", profile, Profile, "one bodies.Profile(x, gravity)")
+    assert isinstance(profile, Profile)
+    check_density(density)
+    if fault := profile.fault():
+        raise InputError(f"{profile.name}: {fault}")
+    profiles, forced = [with_errors(profile, error, floor)], shape and shape_named(shape)
+    settings = Settings(density, regional_terms(regional), _POLISH, False, 0)
+    batch, errors, known = _surveyed(profiles, forced, load(network), settings)
+    if known.faults[0]:
+        raise InputError(f"{profile.name}: {known.faults[0]}")
+    kind = forced or list(known.starts)[known.chances[0].argmax()]
+    rows = rows_of(profiles, errors, batch, known.starts[kind], density)
+    row = jax.tree.map(lambda leaf: jnp.asarray(leaf[0]), rows)
+    own = {name: getattr(row, name)[: len(profile.x)] for name in ("x", "gravity", "error")}
+    return BodyProblem(kind, settings.regional, row._replace(**own))
+
+
+def _solver(method: Any, polish: bool) -> Solver | None:
+    wanted = "one of jaxinv.solvers for a few parameters: Genetic(), LeastSquares() or Ridge()"
+    check_type("the method", method, Genetic | LeastSquares | Ridge | None, wanted)
+    if isinstance(method, Genetic):
+        refine = _POLISH if method.polish is True else method.polish
+        return dataclasses.replace(method, polish=polish and refine)
+    return (method or _POLISH) if polish else None
 
 
 def _groups(profiles: list[Profile], most: int) -> Iterator[list[Profile]]:
@@ -106,12 +161,7 @@ def _invert_batch(
     profiles: list[Profile], forced: Any, networks: Networks, settings: Settings
 ) -> list[Result]:
     density = settings.density
-    batch = Batch(profiles, np.sign(density), settings.regional)
-    errors = [np.full(len(p.x), scatter(p)) if p.std is None else p.std for p in profiles]
-    if forced is Fault:
-        known = _survey_steps(profiles, batch, settings)
-    else:
-        known = _survey_peaks(profiles, batch, forced, networks, settings)
+    batch, errors, known = _surveyed(profiles, forced, networks, settings)
 
     def fit_all(wanted: np.ndarray, how: Settings) -> list[tuple[Fit | None, ...]]:
         by_shape = [
@@ -123,7 +173,7 @@ def _invert_batch(
     usable = np.array([[not fault] * len(known.starts) for fault in known.faults])
     fits = fit_all(usable, settings._replace(uncertainty=False))
     kept = usable & ~(known.chances <= 1 - DECISIVE)
-    if forced is None and settings.polish:
+    if forced is None and settings.solver:
         kept |= [[_outfits(a, b), _outfits(b, a)] for a, b in fits]
     if settings.uncertainty:
         fits = fit_all(kept, settings)
@@ -140,6 +190,16 @@ def _invert_batch(
     return results
 
 
+def _surveyed(
+    profiles: list[Profile], forced: Any, networks: Networks, settings: Settings
+) -> tuple[Batch, list[np.ndarray], _Survey]:
+    batch = Batch(profiles, np.sign(settings.density), settings.regional)
+    errors = [np.full(len(p.x), scatter(p)) if p.std is None else p.std for p in profiles]
+    if forced is Fault:
+        return batch, errors, _survey_steps(profiles, batch, settings)
+    return batch, errors, _survey_peaks(profiles, batch, forced, networks, settings)
+
+
 def _survey_steps(profiles: list[Profile], batch: Batch, settings: Settings) -> _Survey:
     density, count = settings.density, len(profiles)
     faults = ["" if settings.regional else _wrong_sign(p.gravity.mean(), density) for p in profiles]
@@ -150,23 +210,23 @@ def _survey_steps(profiles: list[Profile], batch: Batch, settings: Settings) -> 
 def _survey_peaks(
     profiles: list[Profile], batch: Batch, forced: Any, networks: Networks, settings: Settings
 ) -> _Survey:
-    bells = measured(batch, settings.regional)
-    with np.errstate(all="ignore"):  # a profile without an anomaly may have any bell
-        estimates = estimate(networks, bells, settings.density)
+    peaks = measured(batch, settings.regional)
+    with np.errstate(all="ignore"):  # a profile without an anomaly may have any peak
+        estimates = estimate(networks, peaks, settings.density)
         kinds: list[Any] = [Sphere, Cylinder] if forced is None else [forced]
         starts = {
-            kind: bell_start(kind.shape, bells, estimates, settings.density) for kind in kinds
+            kind: peak_start(kind.shape, peaks, estimates, settings.density) for kind in kinds
         }
     chances = np.full((len(profiles), 1), np.nan) if forced else estimates.probability
     known = _Survey([], [], [], starts, chances)
-    for profile, *leaves in zip(profiles, *bells, strict=True):
-        bell = Bell(*leaves)
-        fault = missing_anomaly(profile, bell) or _wrong_sign(float(bell.peak), settings.density)
-        short = "" if fault else too_short(profile, bell, settings.regional)
+    for profile, *leaves in zip(profiles, *peaks, strict=True):
+        peak = Peak(*leaves)
+        fault = missing_anomaly(profile, peak) or _wrong_sign(float(peak.height), settings.density)
+        short = "" if fault else too_short(profile, peak, settings.regional)
         # Least squares on a given shape needs no features, so a short profile is only remarked on.
-        known.faults.append(fault or ("" if forced and settings.polish else short))
+        known.faults.append(fault or ("" if forced and settings.solver else short))
         known.remarks.append(short.partition(". ")[0])
-        known.features.append(None if fault or short else Features(*map(float, features_of(bell))))
+        known.features.append(None if fault or short else Features(*map(float, features_of(peak))))
     return known
 
 
@@ -179,7 +239,7 @@ def _outfits(fit: Fit | None, other: Fit | None) -> bool:
 
 def _ranked(candidates: Sequence[Fit | None], chances: np.ndarray, remark: str) -> tuple[Fit, ...]:
     fits = [
-        dataclasses.replace(noted(fit, fit.status, remark), probability=float(chances[index]))
+        dataclasses.replace(noted(fit, remark), probability=float(chances[index]))
         for index in np.argsort(-chances, kind="stable")
         if (fit := candidates[index]) is not None
     ]
@@ -188,7 +248,7 @@ def _ranked(candidates: Sequence[Fit | None], chances: np.ndarray, remark: str) 
     doubt = "the data cannot decide the shape"
     if fits[0].probability >= DECISIVE:
         doubt = f"the classifier prefers a {fits[0].body.shape}, but the other fits clearly better"
-    return tuple(noted(fit, "ambiguous", doubt) for fit in fits)
+    return tuple(noted(fit, doubt, Status.AMBIGUOUS) for fit in fits)
 
 
 def _wrong_sign(anomaly: float, density: float) -> str:

@@ -8,6 +8,7 @@ import numpy as np
 from jaxinv._errors import InputError
 from jaxinv._figures import MODEL, MUTED, OBSERVED, PREDICTED, SIGNED_COLOURS, new_figure
 from jaxinv.bodies._result import Fit, Result
+from jaxinv.core.result import headline
 from jaxinv.io.station_values import StationValues
 
 if TYPE_CHECKING:
@@ -24,8 +25,8 @@ def plot(result: Result) -> "Figure":
         raise InputError("plot takes the result of one profile: plot(results[0])")
     if not result.fits:
         raise InputError(f"{result.profile.name} has no body to plot: {result.note}")
-    profile = result.profile
-    title = f"{profile.name}: {result.status.replace('_', ' ')}, Δρ {result.density:g} kg/m³"
+    profile, verdict = result.profile, headline(result.status, result.flags)
+    title = f"{profile.name}: {verdict}, Δρ {result.density:g} kg/m³"
     figure = new_figure(8.5, 8, title, layout=False)
     data, section = (
         figure.add_axes((0.1, 0.57, 0.87, 0.36)),

@@ -8,9 +8,10 @@ import equinox as eqx
 import jax
 import numpy as np
 
+from jaxinv._checks import check_choice
 from jaxinv._errors import InputError
 from jaxinv._numerics import default_float
-from jaxinv.bodies._bell import Stations
+from jaxinv.bodies._peak import Stations
 from jaxinv.io.limits import check_limit
 
 MIN_STATIONS = 7
@@ -103,8 +104,7 @@ class Batch:
 
 
 def regional_terms(regional: str) -> int:
-    if regional not in _REGIONALS:
-        raise InputError(f"the regional is none, constant or plane, not {regional!r}")
+    check_choice("the regional", regional, _REGIONALS)
     return _REGIONALS.index(regional)
 
 

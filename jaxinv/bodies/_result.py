@@ -2,13 +2,12 @@
 
 from typing import Any
 
-import equinox as eqx
-
 from jaxinv.bodies._features import Features
 from jaxinv.bodies._profile import Profile
+from jaxinv.core.result import Described
 
 
-class Fit(eqx.Module):
+class Fit(Described):
     """One body, and how well it explains a profile.
 
     Attributes:
@@ -21,8 +20,8 @@ class Fit(eqx.Module):
         standard_error: m, linearised, by the name of each length; empty with no polish.
         covariance: m², of those lengths in that order; None with no polish.
         error_scale: The factor on the errors behind `standard_error` and `ranges`.
-        status: "converged", "ambiguous", "target_not_reached", "unfamiliar", "max_steps" or
-            "not_mixed".
+        status: The verdict, such as "converged" or "ambiguous".
+        flags: What a careful user would want to know, such as "on_bound;assumed_errors".
         note: What else a user should know, or "".
         ranges: m, the 5% and 95% points of the posterior by name, if it was sampled.
         samples: m, some posterior draws by name.
@@ -45,10 +44,11 @@ class Fit(eqx.Module):
     samples: dict[str, Any] | None = None
     rhat: float | None = None
     effective_samples: float | None = None
+    flags: str = ""
 
 
-class Result(eqx.Module):
-    """The answer for one profile. `body`, `predicted` and `chi2` are those of the first fit.
+class Result(Described):
+    """The answer for one profile. `body`, `predicted`, `chi2` and `flags` are its first fit's.
 
     Attributes:
         profile: What was inverted, in order of x.
@@ -71,6 +71,15 @@ class Result(eqx.Module):
     @property
     def body(self) -> Any:
         return self.fits[0].body if self.fits else None
+
+    @property
+    def model(self) -> Any:
+        """`body`, by the name that every method's result has."""
+        return self.body
+
+    @property
+    def flags(self) -> str:
+        return self.fits[0].flags if self.fits else ""
 
     @property
     def predicted(self) -> Any:

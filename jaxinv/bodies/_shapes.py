@@ -4,33 +4,44 @@ import dataclasses
 from typing import Any, ClassVar
 
 import equinox as eqx
-import jax
 import numpy as np
 
+from jaxinv._checks import model_values
 from jaxinv._errors import InputError
+from jaxinv._numerics import is_known
 
 
 class Body(eqx.Module):
-    """What the shapes share. `sizes` names a shape's lengths, the depth first."""
+    """What the shapes share. `sizes` names a shape's lengths, the depth first.
+
+    A length may be an array, which makes a batch of bodies.
+    """
 
     shape: ClassVar[str]
     sizes: ClassVar[tuple[str, ...]]
     depth_to: ClassVar[str]
 
-    def __check_init__(self) -> None:
-        lengths = {}
-        for field in dataclasses.fields(self):
-            value = getattr(self, field.name)
-            if isinstance(value, jax.core.Tracer):
-                continue
-            if np.ndim(value) or np.asarray(value).dtype.kind not in "fiu":
-                raise InputError(f"a {self.shape}'s {field.name} must be one number")
-            if not np.isfinite(value) or (field.name in self.sizes and value <= 0):
-                kind = "positive and finite" if field.name in self.sizes else "finite"
-                raise InputError(f"a {self.shape}'s {field.name} must be {kind}, not {value:g}")
-            lengths[field.name] = value
-        if abs(lengths.get("side", 1)) != 1:
-            raise InputError(f"a fault's side is 1 or -1, not {lengths['side']:g}")
+    def __post_init__(self) -> None:
+        for name in (field.name for field in dataclasses.fields(self)):
+            setattr(self, name, _checked(self, name))
+
+
+def _checked(body: Body, name: str) -> Any:
+    """A field as floats, since whole numbers have no derivative."""
+    what = f"a {body.shape}'s {name}"
+    value = model_values(what, getattr(body, name))
+    if not is_known(value):
+        return value
+    host = np.asarray(value)
+    if name == "side":
+        rule, sound = "1 or -1", np.abs(host) == 1
+    elif name in body.sizes:
+        rule, sound = "positive and finite", np.isfinite(host) & (host > 0)
+    else:
+        rule, sound = "finite", np.isfinite(host)
+    if not sound.all():
+        raise InputError(f"{what} must be {rule}, not {host[~sound][0]:g}")
+    return float(value) if isinstance(value, np.ndarray) and not value.ndim else value
 
 
 class Sphere(Body):

@@ -4,33 +4,32 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jaxinv.bodies._bell import Bell
 from jaxinv.bodies._forward import MGAL_PER_DENSITY_METRE
+from jaxinv.bodies._peak import Peak
 from jaxinv.bodies._profile import Batch
 from jaxinv.bodies.networks._recipes import Estimates, strength
 
 
 class Start(NamedTuple):
-    """A row for each profile, in m and mGal."""
+    """A row for each profile, in m."""
 
     centre: np.ndarray
     half_width: np.ndarray
     sizes: np.ndarray
-    regional: np.ndarray  # level at the middle of the profile, and slope
     side: np.ndarray
 
 
-def bell_start(shape: str, bell: Bell, estimates: Estimates, density: float) -> Start:
+def peak_start(shape: str, peak: Peak, estimates: Estimates, density: float) -> Start:
     """The networks' answer, or for a long body what its peak and half-width imply."""
-    half_width, peak = np.asarray(bell.widths[:, 2]), strength(bell, density)
-    one = np.ones_like(peak)
+    half_width, ratio = np.asarray(peak.widths[:, 2]), strength(peak, density)
+    one = np.ones_like(ratio)
     if shape == "horizontal-cylinder":
-        sizes = half_width[:, None] * np.c_[one, np.sqrt(peak / (2 * np.pi))]
+        sizes = half_width[:, None] * np.c_[one, np.sqrt(ratio / (2 * np.pi))]
     elif shape == "dyke":  # thin, with its base five times as deep as its top
-        sizes = half_width[:, None] * np.c_[0.45 * one, peak / (2 * np.log(5)), 1.8 * one]
+        sizes = half_width[:, None] * np.c_[0.45 * one, ratio / (2 * np.log(5)), 1.8 * one]
     else:
         sizes = estimates.sizes[shape.removeprefix("thin-")]
-    return Start(np.asarray(bell.centre), half_width, sizes, np.asarray(bell.regional), one)
+    return Start(np.asarray(peak.centre), half_width, sizes, one)
 
 
 def step_start(batch: Batch, density: float, regional: int) -> Start:
@@ -48,22 +47,12 @@ def step_start(batch: Batch, density: float, regional: int) -> Start:
         heights = rest @ gravity / np.sum(rest**2, axis=1)
         best = np.argmax(heights * (rest @ gravity))
         side = 1.0 if heights[best] * density >= 0 else -1.0
-        line = fitted @ (gravity - heights[best] * (steps[best] + side * np.pi / 2))
-        rows.append(
-            [
-                centre[best],
-                depth[best],
-                abs(heights[best]),
-                side,
-                *np.resize(line, 2) * (np.arange(2) < regional),
-            ]
-        )
-    centre, depth, step, side, level, slope = np.array(rows).T
+        rows.append([centre[best], depth[best], abs(heights[best]), side])
+    centre, depth, step, side = np.array(rows).T
     depth = depth * batch.length
     thickness = step * batch.height / (2 * MGAL_PER_DENSITY_METRE * abs(density))
     sizes = np.c_[np.maximum(depth - thickness / 2, depth / 3), np.maximum(thickness, 1e-9 * depth)]
-    trend = np.c_[level * batch.height + batch.level, slope * batch.height / batch.length]
-    return Start(batch.middle + centre * batch.length, depth, sizes, trend, side)
+    return Start(batch.middle + centre * batch.length, depth, sizes, side)
 
 
 def _steepest(x: np.ndarray, gravity: np.ndarray) -> float:

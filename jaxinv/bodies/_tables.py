@@ -6,12 +6,11 @@ from typing import Any
 import numpy as np
 
 from jaxinv.bodies._result import Fit, Result
-from jaxinv.io.netcdf import Variable
+from jaxinv.io.netcdf import Variable, summary_variables
 
 Columns = dict[str, Any]
 
 _LENGTHS = ("depth", "radius", "height", "width", "x")
-_UNITS = {"m": "m", "kg": "kg", "mgal": "mGal", "deg": "degree"}
 _FEATURE_UNITS = ("1", "1", "1", "1", "1", "mGal m", "m", "m", "mGal")
 
 
@@ -62,13 +61,7 @@ def shape_columns(name: str, results: Sequence[Result]) -> Columns:
 
 def variables(results: Sequence[Result], summary: Columns) -> dict[str, Variable]:
     """`result.nc`, with an entry along `fit` for each row of the summary."""
-    found = {}
-    for column, values in summary.items():
-        suffix = next((part for part in column.split("_")[1:] if part in _UNITS), "")
-        units = _UNITS.get(suffix, "1") if values.dtype != object else ""
-        found[column.replace(f"_{suffix}", "", 1) if suffix else column] = Variable(
-            ("fit",), values, units
-        )
+    found = summary_variables(summary, "fit")
     pairs = [(result, fit) for result in results for fit in result.fits or [None]]
 
     def add(name: str, dim: str, units: str, rows: Sequence[Any]) -> None:
@@ -113,7 +106,7 @@ def _row(result: Result, fit: Fit | None) -> dict[str, Any]:
     row = {"profile": profile.name, "shape": getattr(body, "shape", "")}
     row |= {name: lengths[name] for name in ("depth_m", "radius_m", "height_m")}
     row |= {"chi2": getattr(fit, "chi2", np.nan), "status": (fit or result).status}
-    row |= {"note": (fit or result).note}
+    row |= {"flags": (fit or result).flags, "note": (fit or result).note}
     if fit is None:
         return row
     row |= {"depth_to": fit.body.depth_to, "probability": fit.probability}

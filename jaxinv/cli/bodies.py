@@ -1,6 +1,7 @@
 """`jaxinv bodies`: salt domes, cavities and other simple bodies from gravity."""
 
 from enum import StrEnum
+from functools import partial
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -10,12 +11,18 @@ from jaxinv._errors import InputError
 from jaxinv.cli import options
 from jaxinv.cli.options import flag
 from jaxinv.cli.reading import Crs, Window, parse_window, with_read_options
-from jaxinv.cli.runtime import progress, say, start_jax
+from jaxinv.cli.runtime import progress, start_jax
+from jaxinv.cli.training import print_scores, train_and_save
 from jaxinv.io.options import ReadOptions
 
 app = options.group("Shape, depth and size of a salt dome or other simple body from gravity.")
 
 _SHAPES = "sphere, cylinder, thin-cylinder, horizontal-cylinder, dyke or fault"
+
+
+class MethodName(StrEnum):
+    neural = "neural"
+    genetic = "genetic"
 
 
 class Recipe(StrEnum):
@@ -78,6 +85,7 @@ def invert(
     files: options.Files,
     density: Density,
     out: options.Out,
+    method: Annotated[MethodName, flag("Default: neural.")] = MethodName.neural,
     shape: Annotated[
         str | None, flag(f"Fit this one: {_SHAPES}. Default: one of the first two.", "NAME")
     ] = None,
@@ -98,7 +106,9 @@ def invert(
     network: Annotated[
         str, flag("best (the default), paper, or a file from train.", "FILE")
     ] = "best",
-    no_polish: Annotated[bool, flag("Give the networks' own answer.", None, "--no-polish")] = False,
+    population: options.Population = None,
+    generations: options.Generations = None,
+    no_polish: options.NoPolish = False,
     no_plots: options.NoPlots = False,
     overwrite: options.Overwrite = False,
     seed: options.Seed = 0,
@@ -115,6 +125,11 @@ def invert(
     from jaxinv.io.results import ResultFolder
 
     check_density(density)
+    search: Any = {"population": population, "generations": generations}
+    search = {name: value for name, value in search.items() if value is not None}
+    if search and method is not MethodName.genetic:
+        raise InputError(f"--{min(search)} belongs to --method genetic, not {method}")
+    solver = bodies.Genetic(**search) if method is MethodName.genetic else None
     place: Any = tuple(options.numbers(centre, "--centre")) if centre else None
     if place is not None and len(place) != 2:
         raise InputError(f"--centre takes an easting and a northing in m, not {centre!r}")
@@ -128,7 +143,8 @@ def invert(
     settings |= {"network": network, "uncertainty": uncertainty, "seed": seed}
     settings |= {"error": error, "floor": floor}
     with progress("Inverting", len(found)) as advance:
-        results = bodies.invert(found, density, **settings, progress=advance)
+        results = bodies.invert(found, density, method=solver, **settings, progress=advance)
+    settings |= {"method": method.value} | search
     settings |= {"density": density, "files": paths} | choices._asdict() | vars(reading)
     write(results, maps, failures, folder, settings, not no_plots)
 
@@ -156,17 +172,15 @@ def train(
     Nobody has to: the defaults make the shipped ones, which serve every scale and density.
     """
     start_jax()
-    from jaxinv.bodies.networks._train import Training, train_networks
-    from jaxinv.io.results import print_table
-    from jaxinv.learning._store import check_destination, save_networks
+    from jaxinv import bodies
 
-    check_destination(out, overwrite)
-    sizes = options.numbers(hidden or "", "--hidden")
-    if len(sizes) > 8 or any(size % 1 or not 1 <= size <= 1024 for size in sizes):
-        raise InputError(f"--hidden takes up to 8 whole numbers from 1 to 1024, not {hidden!r}")
-    settings = Training(recipe.value, examples, epochs, tuple(map(int, sizes)), search, seed)
-    with progress("Training", 300) as advance:
-        networks, record, _ = train_networks(settings, advance)
-    save_networks(out, networks.by_task, record)
-    print_table({"test_score": list(record.scores), "value": list(record.scores.values())})
-    say(f"wrote {out}; use it with: jaxinv bodies invert FILE --network {out}")
+    settings: dict[str, Any] = {
+        "examples": examples,
+        "epochs": epochs,
+        "search": search,
+        "seed": seed,
+    }
+    work = partial(
+        bodies.train, recipe.value, hidden=options.hidden_sizes(hidden or None), **settings
+    )
+    print_scores(train_and_save("bodies", out, overwrite, work).scores)

@@ -7,7 +7,7 @@ import typer
 from jaxinv._errors import InputError
 from jaxinv.bodies import Result, _tables
 from jaxinv.bodies._plot import described, map_figure, plot
-from jaxinv.cli.runtime import say
+from jaxinv.cli.runtime import say, verdict_line
 from jaxinv.io.failures import Failures, failure_rows
 from jaxinv.io.paths import stem
 from jaxinv.io.results import ResultFolder
@@ -29,7 +29,7 @@ def write(
         say(f"failed: {cause}")
     fitted = [result for result in results if result.fits]
     if not fitted:
-        others = "; no other profile could be used either" * (len(results) > 1)
+        others = "; no other profile could be used either" if len(results) > 1 else ""
         raise InputError(f"{results[0].profile.name}: {results[0].note}{others}")
     _report(results)
     with folder:
@@ -57,7 +57,7 @@ def _report(results: list[Result]) -> None:
         if not result.fits:
             say(f"{result.profile.name}: failed: {result.note}")
         elif number < _PROFILES_LISTED:
-            say(f"{result.profile.name}: {result.status}" + f" ({result.note})" * bool(result.note))
+            say(f"{result.profile.name}: {verdict_line(result.status, result.flags, result.note)}")
             for fit in result.fits:
                 say(f"  {described(fit)}, chi2 {fit.chi2:.3g}")
 

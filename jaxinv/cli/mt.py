@@ -22,6 +22,7 @@ class MethodName(StrEnum):
     occam = "occam"
     layers = "layers"
     ridge = "ridge"
+    genetic = "genetic"
     neural = "neural"
 
 
@@ -137,10 +138,12 @@ def invert(
         flag("layers: hold rho2=5, h1=40 or depth2=90. ridge: hold body1_x_m. Repeatable.", "NAME"),
     ] = None,
     bound: Bound = None,
-    start: Annotated[Path | None, flag("ridge: the first model.", "MODEL.toml")] = None,
-    blocks: Annotated[int | None, flag("ridge: guess this many blocks. Default: 2.")] = None,
+    start: Annotated[Path | None, flag("ridge, genetic: the first model.", "MODEL.toml")] = None,
+    blocks: Annotated[int | None, flag("ridge, genetic: how many blocks. Default: 2.")] = None,
+    population: options.Population = None,
+    generations: options.Generations = None,
     network: Annotated[Path | None, flag("neural: a file from `mt train`.", "FILE")] = None,
-    no_polish: Annotated[bool, flag("neural: skip the ridge polish.", None, "--no-polish")] = False,
+    no_polish: options.NoPolish = False,
     plot_depth: Annotated[float | None, flag("Draw the section down to here.", "METRES")] = None,
     no_plots: options.NoPlots = False,
     overwrite: options.Overwrite = False,
@@ -150,7 +153,7 @@ def invert(
 ) -> None:
     """Find a section, blocks, or layers under each station, and write tables and figures."""
     start_jax()
-    from jaxinv.cli.mt_invert import chosen_method, inverted, write
+    from jaxinv.cli.mt_invert import chosen_method, run, write
     from jaxinv.io.results import ResultFolder
     from jaxinv.mt._periods import shared
     from jaxinv.mt._reading.read import data_files
@@ -167,6 +170,8 @@ def invert(
         "bound": bound or None,
         "start": start,
         "blocks": blocks,
+        "population": population,
+        "generations": generations,
         "network": network,
         "no_polish": no_polish or None,
     }
@@ -187,7 +192,7 @@ def invert(
     }
     choices = {"stations": stations, "periods": periods, "mode": mode, "per_decade": per_decade}
     settings = name | given | keywords | choices | {"axes": axes, "files": paths} | vars(reading)
-    result = inverted(data, solver, **keywords)
+    result = run(data, solver, **keywords)
     write(result, failures, folder, settings, not no_plots, plot_depth)
 
 

@@ -8,15 +8,14 @@ import typer
 from jaxinv import mt
 from jaxinv._errors import InputError, warn
 from jaxinv.cli.layer_options import layer_limits
-from jaxinv.cli.runtime import progress, say
+from jaxinv.cli.runtime import progress, say, verdict_line
 from jaxinv.io.failures import Failures, failure_rows
 from jaxinv.io.results import ResultFolder
-from jaxinv.layered.method import Method
-from jaxinv.mt._data import prepared
-from jaxinv.mt._invert1d import invert_1d
+from jaxinv.mt._invert import inverted, is_1d
 from jaxinv.mt._plots.plot import figures
 from jaxinv.mt._tables import result_tables
 
+_SEARCH = ("population", "generations", "no_polish")
 # In the order of preference.
 _FLAGS_OF = {
     (2, "occam"): {"target", "static_shift", "horizontal_smoothing", "refine", "max_steps"},
@@ -24,6 +23,8 @@ _FLAGS_OF = {
     (1, "layers"): {"layers", "fix", "bound"},
     (2, "ridge"): {"start", "blocks", "fix", "static_shift", "refine", "max_steps"},
     (2, "neural"): {"network", "no_polish"},
+    (2, "genetic"): {*_SEARCH, "layers", "start", "blocks", "fix", "static_shift", "refine"},
+    (1, "genetic"): {*_SEARCH, "layers", "fix", "bound"},
 }
 _STATIONS_LISTED = 40
 
@@ -35,7 +36,7 @@ def chosen_method(
     asked = [key for key in _FLAGS_OF if dim in (None, key[0]) and name in (None, key[1])]
     if not asked:
         raise InputError(
-            "--dim 1 has the methods occam and layers; --dim 2 occam, ridge and neural"
+            "--dim 1 has the methods occam, layers and genetic; --dim 2 all but layers"
         )
     able = [key for key in asked if given.keys() <= _FLAGS_OF[key]]
     if not able:
@@ -47,6 +48,8 @@ def chosen_method(
         )
     if "layers" in given and (1, "layers") in able:
         able = [(1, "layers")]
+    elif "layers" in given and (1, "genetic") in able:
+        able = [(1, "genetic")]
     if len(np.unique(data.x)) < 3:
         able.sort(key=lambda key: key[0])
     dim, name = able[0]
@@ -55,16 +58,11 @@ def chosen_method(
     return {"dim": dim, "method": name}, _method(dim, name, dict(given))
 
 
-def inverted(
-    data: mt.Data, method: Any, error: float, phase_error: float | None, **keywords: Any
-) -> mt.Result | mt.LayeredResult:
-    if isinstance(method, Method):
-        data = prepared(data, error, phase_error)
-        with progress("Inverting", len(data.x)) as advance:
-            return invert_1d(data, method, **keywords, progress=advance)
-    return mt.invert(
-        data, method, error=error, phase_error=phase_error, **keywords, progress=_say_step
-    )
+def run(data: mt.Data, method: Any, **keywords: Any) -> mt.Result | mt.LayeredResult:
+    if not is_1d(method):
+        return inverted(data, method, **keywords, steps=_say_step)
+    with progress("Inverting", len(data.x)) as advance:
+        return inverted(data, method, **keywords, steps=None, stations=advance)
 
 
 def write(
@@ -95,17 +93,17 @@ def write(
 
 
 def _method(dim: int, name: str, given: dict[str, Any]) -> Any:
-    if name == "layers":
-        limits = layer_limits(given.get("fix"), given.get("bound"), given.get("layers"))
-        return mt.Layers(given.get("layers", "auto"), **limits)
-    if name == "ridge":
-        fixed = [name.strip() for item in given.pop("fix", ()) for name in item.split(",")]
+    if dim == 1 and name != "occam":
+        given |= layer_limits(given.pop("fix", None), given.pop("bound", None), given.get("layers"))
+    elif name in ("ridge", "genetic"):
+        given["fixed"] = [name.strip() for item in given.pop("fix", ()) for name in item.split(",")]
         if "start" in given:
             given["start"] = mt.read_model(given["start"])[1]
-        return mt.Ridge(fixed=fixed, **given)
-    if name == "neural":
-        return mt.Neural(given.get("network"), polish="no_polish" not in given)
-    return (mt.Occam1D if dim == 1 else mt.Occam)(**given)
+        else:
+            given.setdefault("blocks", 2)
+    if given.pop("no_polish", False):
+        given["polish"] = False
+    return (mt.Occam1D if (dim, name) == (1, "occam") else getattr(mt, name.title()))(**given)
 
 
 def _say_step(step: int, chi2: float) -> None:
@@ -113,17 +111,12 @@ def _say_step(step: int, chi2: float) -> None:
 
 
 def _report(result: mt.Result | mt.LayeredResult) -> None:
-    def line(status: str, chi2: float, note: str) -> str:
-        fit = f", chi2 {chi2:.3g}, RMS {chi2**0.5:.2f}" if np.isfinite(chi2) else ""
-        return status + fit + f" ({note})" * bool(note)
-
     if isinstance(result, mt.Result):
-        say(line(result.status, result.chi2, result.note))
+        say(verdict_line(result.status, result.flags, result.note, result.chi2))
     elif len(result.chi2) <= _STATIONS_LISTED:
-        for name, *fit in zip(
-            result.data.names, result.status, result.chi2, result.note, strict=True
-        ):
-            say(f"{name}: {line(*fit)}")
+        rows = result.data.names, result.status, result.flags, result.note, result.chi2
+        for name, *verdict in zip(*rows, strict=True):
+            say(f"{name}: {verdict_line(*verdict)}")
     else:
         statuses = zip(*np.unique(result.status, return_counts=True), strict=True)
         say(", ".join(f"{count} {status}" for status, count in statuses))

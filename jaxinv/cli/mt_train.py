@@ -1,6 +1,7 @@
 """`jaxinv mt train`."""
 
 import shutil
+from functools import partial
 from pathlib import Path
 from typing import Annotated
 
@@ -8,15 +9,11 @@ import typer
 
 from jaxinv._errors import InputError
 from jaxinv.cli.mt_data import Axes, Azimuth, Periods, Stations, Strike, load_data
-from jaxinv.cli.options import Overwrite, Seed, numbers
+from jaxinv.cli.options import Overwrite, Seed, hidden_sizes, numbers
 from jaxinv.cli.reading import with_read_options
-from jaxinv.cli.runtime import progress, say, start_jax
-from jaxinv.cli.ves_train import hidden_sizes
+from jaxinv.cli.runtime import say, start_jax
+from jaxinv.cli.training import train_and_save
 from jaxinv.io.options import ReadOptions
-
-# Field data never fit a block model to better than a few percent, so they need no precise network.
-_PRESET_NOISE, _FIELD_NOISE = (0.0002, 0.05), (0.02, 0.1)
-_PRESET_EXAMPLES, _FIELD_EXAMPLES = 16_000, 3000
 
 
 @with_read_options
@@ -44,7 +41,7 @@ def train(
         typer.Option(
             min=20,
             max=10**6,
-            help=f"Models to simulate. Default: {_FIELD_EXAMPLES}; no data, {_PRESET_EXAMPLES}.",
+            help="Models to simulate. Default: 3000; no data, 16000.",
         ),
     ] = None,
     noise: Annotated[
@@ -74,49 +71,28 @@ def train(
 
     If it is interrupted, the same command carries on from the models already simulated.
     """
-    levels = numbers(noise, "--noise") if noise else (_FIELD_NOISE if files else _PRESET_NOISE)
-    if not 1 <= len(levels) <= 8 or not all(1e-5 <= level <= 0.3 for level in levels):
-        raise InputError(f"--noise takes up to 8 fractions from 1e-5 to 0.3, not {noise!r}")
-    settings: dict = {"hidden": hidden_sizes(hidden), "epochs": epochs}
     if not files and (stations or periods or (strike, azimuth, axes) != (None,) * 3):
         raise InputError("--stations, --periods, --strike, --azimuth and --axes need data files")
-    count = examples or (_FIELD_EXAMPLES if files else _PRESET_EXAMPLES)
-
-    start_jax()
-    from jaxinv.io.results import print_table
-    from jaxinv.learning._store import check_destination
-    from jaxinv.mt._reading.read import data_files
-    from jaxinv.mt.networks import _model_class as classes
-    from jaxinv.mt.networks._estimator import save_estimator
-    from jaxinv.mt.networks._train import survey_to_train_on, train_estimator
-    from jaxinv.mt.networks._training_set import simulate_class
-
-    check_destination(out, overwrite)
     if keep and keep.exists() and not keep.is_dir():
         raise InputError(f"--keep takes a folder, and {keep} is a file")
-    survey, models = classes.TWO_CONDUCTORS_SURVEY, classes.TWO_CONDUCTORS
-    if files:
-        data = load_data(data_files(files), reading, (strike, azimuth, axes), stations, periods)
-        survey = survey_to_train_on(data)
-        models = models if model_class else classes.model_class_for(data)
-    models = classes.read_model_class(model_class) if model_class else models
-    points = models.sample(count, seed)
+    settings: dict = {"hidden": hidden_sizes(hidden), "epochs": epochs, "examples": examples}
+    settings |= {"noise": numbers(noise or "", "--noise"), "seed": seed}
+    start_jax()
+    from jaxinv import mt
+    from jaxinv.io.results import print_table
+    from jaxinv.mt._reading.read import data_files
+    from jaxinv.mt.networks._model_class import model_class_from
 
-    folder = keep or out.with_name(f"{out.name}.unfinished")
-    say(f"Simulating {count} models at {len(survey.periods)} periods, with checkpoints in {folder}")
-    with progress("Simulating", count) as advance:
-        simulated = simulate_class(survey, models, points, folder=folder, progress=advance)
-    levels = sorted({float(f"{level:g}") for level in levels})
-    with progress("Training", 100 * len(levels)) as advance:
-        estimator, scores = train_estimator(
-            survey, models, simulated, levels, **settings, seed=seed, progress=advance
-        )
-    save_estimator(out, estimator, seed, scores, settings | {"examples": count})
+    angles, folder = (strike, azimuth, axes), keep or out.with_name(f"{out.name}.unfinished")
+    data = load_data(data_files(files), reading, angles, stations, periods) if files else None
+    say(f"simulated models are kept in {folder} as they are finished")
+    work = partial(mt.train, data, model_class, folder=folder, **settings)
+    trained = train_and_save("mt", out, overwrite, work)
     if not keep:
         shutil.rmtree(folder, ignore_errors=True)
 
+    models = model_class_from(trained.record.prior)
     ranges = {"low": models.lower[models.free], "high": models.upper[models.free]}
-    errors = {f"rms_at_noise_{level}": list(each.values()) for level, each in scores.items()}
+    errors = {f"rms_at_noise_{level}": list(rms.values()) for level, rms in trained.scores.items()}
     print_table({"parameter": models.names} | ranges | errors)
     say("Errors are fractions of each range, on test models; 0.29 means nothing was learnt.")
-    say(f"wrote {out}; use it with: jaxinv mt invert FILE... --method neural --network {out}")

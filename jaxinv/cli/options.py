@@ -39,6 +39,23 @@ def flag(summary: str, metavar: str | None = None, *names: str) -> Any:
     return typer.Option(*names, help=summary, metavar=metavar, show_default=False)
 
 
+Population = Annotated[int | None, flag("genetic: models in a generation.")]
+Generations = Annotated[int | None, flag("genetic: number of generations.")]
+NoPolish = Annotated[
+    bool, flag("genetic, neural: skip the least-squares polish.", None, "--no-polish")
+]
+
+
+def hidden_sizes(text: str | None) -> tuple[int, ...] | None:
+    """The units in each hidden layer, from --hidden."""
+    if text is None:
+        return None
+    sizes = numbers(text, "--hidden")
+    if not 1 <= len(sizes) <= 16 or any(size % 1 or not 1 <= size <= 4096 for size in sizes):
+        raise InputError(f"--hidden takes 1 to 16 whole numbers from 1 to 4096, not {text!r}")
+    return tuple(map(int, sizes))
+
+
 def numbers(text: str, flag: str) -> list[float]:
     """The comma-separated numbers given to `flag`."""
     try:

@@ -14,7 +14,7 @@ from jaxinv._errors import InputError, warn
 from jaxinv.cli import options
 from jaxinv.cli.options import flag
 from jaxinv.cli.reading import Crs, Thin, Window, parse_window, with_read_options
-from jaxinv.cli.runtime import say, start_jax
+from jaxinv.cli.runtime import say, start_jax, verdict_line
 from jaxinv.io.options import ReadOptions
 
 
@@ -180,13 +180,13 @@ def invert(
     data = placed.data(quantity)
     keywords: dict[str, Any] = {"error": error, "floor": floor, "regional": regional}
     keywords |= {"height": height, "operator": operator, "memory": memory, "seed": seed}
-    spent = {} if placed is found else {"height": None}  # it placed the stations, not the ground
+    spent: dict[str, Any] = (
+        {} if placed is found else {"height": None}
+    )  # it placed the stations, not the ground
     result = potential.invert(
-        data.survey,
-        data.values,
+        data,
         cells,
         method=chosen,
-        std=data.std,
         reference=start,
         topography=ground,
         **keywords | spent,
@@ -203,7 +203,7 @@ def invert(
         write_result(folder, result, record, plots=not no_plots)
     shape = " × ".join(map(str, result.mesh.shape[::-1]))
     say(f"{len(data.survey):,} stations over {shape} cells, {result.operator} operator")
-    say(f"{result.status}, chi2 {result.chi2:.3g}" + (f" ({result.note})" if result.note else ""))
+    say(verdict_line(result.status, result.flags, result.note, result.chi2))
     say(f"wrote {out}")
     raise typer.Exit(1 if result.status == "failed" else 0)
 

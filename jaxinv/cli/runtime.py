@@ -1,5 +1,6 @@
 """What a command sets up before it computes, and how it talks while it does."""
 
+import math
 import os
 import sys
 from collections.abc import Callable, Iterator
@@ -51,3 +52,10 @@ def progress(description: str, total: int | None) -> Iterator[Callable[[int], No
     with Progress(*columns, console=Console(stderr=True), transient=True) as bar:
         task = bar.add_task(description, total=total)
         yield lambda done: bar.advance(task, done)
+
+
+def verdict_line(status: str, flags: str, note: str, chi2: float = math.nan) -> str:
+    """One answer's verdict, for the terminal."""
+    line = f"{status}, chi2 {chi2:.3g}" if math.isfinite(chi2) else status
+    line += f" [{flags}]" if flags else ""
+    return f"{line} ({note})" if note else line

@@ -123,15 +123,13 @@ def invert(
     free_thickness: Annotated[
         bool, flag("occam: solve for the thicknesses too.", None, "--free-thickness")
     ] = False,
-    population: Annotated[int | None, flag("genetic: models in a generation.")] = None,
-    generations: Annotated[int | None, flag("genetic: number of generations.")] = None,
+    population: options.Population = None,
+    generations: options.Generations = None,
     operators: Annotated[
         str | None, flag("genetic: ours, or the 2016 paper's.", "default|paper")
     ] = None,
     network: Annotated[Path | None, flag("neural: a file from `ves train`.", "FILE")] = None,
-    no_polish: Annotated[
-        bool, flag("genetic, neural: skip the least-squares polish.", None, "--no-polish")
-    ] = False,
+    no_polish: options.NoPolish = False,
     no_plots: options.NoPlots = False,
     max_plots: Annotated[int, flag("Draw at most this many. Default: 500.", "N")] = 500,
     overwrite: options.Overwrite = False,

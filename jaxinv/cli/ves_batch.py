@@ -19,8 +19,8 @@ from jaxinv.io.options import ReadOptions
 from jaxinv.io.parts import Part
 from jaxinv.io.paths import expand
 from jaxinv.layered.method import Method
+from jaxinv.ves._batch import check_error
 from jaxinv.ves._blocks import invert_block
-from jaxinv.ves._invert import check_error
 from jaxinv.ves._reading.read import Block, read_blocks
 from jaxinv.ves._tables import position_names
 
@@ -115,7 +115,7 @@ def _report(
         fit = f"chi2 {float(row['chi2']):7.2f}  RMS {float(row['rms_percent']):5.1f}%"
         if row.get("probability"):
             fit += f"  type {row['curve_type']} ({float(row['probability']):4.0%})"
-        say(f"{row['sounding']:<{width}}  {fit}  {row['status']}")
+        say(f"{row['sounding']:<{width}}  {fit}  {row['status']}  {row['flags']}".rstrip())
     for problem in problems[:_MOST_LISTED]:
         say(f"failed: {problem}")
     counts = ", ".join(f"{count} {status}" for status, count in statuses.most_common())

@@ -1,16 +1,16 @@
 """`jaxinv ves train`."""
 
 from enum import StrEnum
+from functools import partial
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
 from jaxinv._errors import InputError
-from jaxinv.cli.options import Overwrite, Seed, numbers
-from jaxinv.cli.runtime import progress, say, start_jax
-
-_FIELD_DEFAULTS = {"examples": 400_000, "epochs": 80, "hidden": (128, 128, 128, 128)}
+from jaxinv.cli.options import Overwrite, Seed, hidden_sizes, numbers
+from jaxinv.cli.runtime import start_jax
+from jaxinv.cli.training import print_scores, train_and_save
 
 
 class Recipe(StrEnum):
@@ -61,47 +61,14 @@ def train(
 
     Nobody has to: the defaults make the shipped network, in about a quarter of an hour.
     """
-    foreign = {"--hidden": hidden, "--noise": noise, "--decades": decades}
-    for flag, value in (foreign if recipe is Recipe.PAPER else {"--full": full}).items():
-        if value:
-            raise InputError(f"{flag} does not apply to --recipe {recipe}")
-    given = {"examples": examples, "epochs": epochs, "hidden": hidden_sizes(hidden)}
-    settings: dict = {name: value for name, value in given.items() if value is not None}
-    ranges: dict = {
-        name: _range(text, f"--{name}", *limits)
-        for name, text, limits in (("noise", noise, (1e-6, 0.5)), ("decades", decades, (0.5, 6)))
-        if text is not None
-    }
-
+    settings: dict = {"examples": examples, "epochs": epochs, "hidden": hidden_sizes(hidden)}
+    for name, text, limits in (("noise", noise, (1e-6, 0.5)), ("decades", decades, (0.5, 6))):
+        settings[name] = text and _range(text, f"--{name}", *limits)
     start_jax()
-    from jaxinv.io.results import print_table
-    from jaxinv.learning._store import check_destination, save_networks
-    from jaxinv.ves.networks._field_prior import FieldPrior
-    from jaxinv.ves.networks._field_recipe import train_field_network
+    from jaxinv import ves
 
-    check_destination(out, overwrite)
-    with progress("training", 100) as advance:
-        if recipe is Recipe.PAPER:
-            from jaxinv.ves.networks._paper_recipe import PaperBudget, train_paper_system
-
-            budget = PaperBudget.whole(**settings) if full else PaperBudget(**settings)
-            networks, record = train_paper_system(budget, seed, advance)
-        else:
-            networks, record = train_field_network(
-                FieldPrior(**ranges), **(_FIELD_DEFAULTS | settings), seed=seed, progress=advance
-            )
-    save_networks(out, networks, record)
-    print_table({"test_score": list(record.scores), "value": list(record.scores.values())})
-    say(f"wrote {out}; use it with: jaxinv ves invert FILE --method neural --network {out}")
-
-
-def hidden_sizes(text: str | None) -> tuple[int, ...] | None:
-    if text is None:
-        return None
-    sizes = numbers(text, "--hidden")
-    if not 1 <= len(sizes) <= 16 or any(size % 1 or not 1 <= size <= 4096 for size in sizes):
-        raise InputError(f"--hidden takes 1 to 16 whole numbers from 1 to 4096, not {text!r}")
-    return tuple(map(int, sizes))
+    work = partial(ves.train, recipe.value, **settings, full=full, seed=seed)
+    print_scores(train_and_save("ves", out, overwrite, work).scores)
 
 
 def _range(text: str, flag: str, least: float, most: float) -> tuple[float, float]:

@@ -12,10 +12,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxinv.core.metropolis import Walkers, mixture_around, sweep
-from jaxinv.solvers._ridge import Linearise
-
-MOST_RHAT = 1.05
-LEAST_EFFECTIVE_SAMPLES = 100
+from jaxinv.core.objective import Linearise
 
 _PARTICLES = 256
 _COMPONENTS = 64
@@ -27,10 +24,11 @@ _THINNING = (2, 6, 18, 40)  # of successive rounds
 _WANTED_RHAT, _WANTED_SAMPLES = 1.03, 400
 
 
-class Posterior(NamedTuple):
+class Chains(NamedTuple):
     samples: Array  # (draws, parameters)
     rhat: Array  # the worst of any parameter
     effective_samples: Array  # the least of any parameter
+    least_misfit: Array  # of the last draw of any chain
 
 
 def sample_cube(
@@ -40,7 +38,7 @@ def sample_cube(
     scale: Any,
     key: Array,
     free: Array | None = None,
-) -> Posterior:
+) -> Chains:
     """Sample the density exp(−misfit / (2 scale²)) over the unit cube, in one compiled program.
 
     Args:
@@ -65,7 +63,7 @@ def sample_cube(
     sharpness = jnp.asarray(1 / scale**2, best.dtype)
     population = _anneal(misfits, linearise, best, free, sharpness, anneal_key)
 
-    def another_round(state: tuple[Array, Walkers, Posterior]) -> tuple[Array, Walkers, Posterior]:
+    def another_round(state: tuple[Array, Walkers, Chains]) -> tuple[Array, Walkers, Chains]:
         number, walkers, earlier = state
         pool = earlier.samples[:: len(earlier.samples) // _PARTICLES]
         centres = pool[:: _PARTICLES // _COMPONENTS].at[0].set(best)
@@ -84,17 +82,21 @@ def sample_cube(
         size = diagnostics.effective_sample_size(halves, chain_axis=1, sample_axis=0)
         samples = draws.swapaxes(0, 1).reshape(-1, len(best))
         rhat, size = jnp.where(free, rhat, 1).max(), jnp.where(free, size, len(samples)).min()
-        return number + 1, walkers, Posterior(samples, rhat, size.astype(best.dtype))
+        return (
+            number + 1,
+            walkers,
+            Chains(samples, rhat, size.astype(best.dtype), walkers.misfit.min()),
+        )
 
-    def unfinished(state: tuple[Array, Walkers, Posterior]) -> Array:
+    def unfinished(state: tuple[Array, Walkers, Chains]) -> Array:
         number, _, last = state
         enough = (last.rhat <= _WANTED_RHAT) & (last.effective_samples >= _WANTED_SAMPLES)
         return (number < len(_THINNING)) & ~enough
 
     starts = population[:: _PARTICLES // _CHAINS].at[:2].set(best)
     nothing = jnp.zeros((), best.dtype)
-    annealed = Posterior(
-        jnp.repeat(population, _CHAINS * _DRAWS // _PARTICLES, 0), nothing, nothing
+    annealed = Chains(
+        jnp.repeat(population, _CHAINS * _DRAWS // _PARTICLES, 0), nothing, nothing, nothing
     )
     start = (jnp.int32(0), Walkers(starts, misfits(starts)), annealed)
     return jax.lax.while_loop(unfinished, another_round, start)[2]
@@ -137,26 +139,3 @@ def _anneal(
         cool,
         (jnp.int32(0), Walkers(prior, misfits(prior)), jnp.zeros_like(final)),
     )[1].position
-
-
-def error_scale(misfit: Array, count: Any, unknowns: Any) -> Array:
-    """The factor to widen errors by: 1, unless noise of the stated size cannot explain `misfit`."""
-    freedom = jnp.maximum(count - unknowns, 1).astype(misfit.dtype)
-    return jnp.where(beyond_noise(misfit, freedom), jnp.sqrt(misfit / freedom), 1)
-
-
-def beyond_noise(misfit: Array, freedom: Any) -> Array:
-    """Whether a sum of squares exceeds the 99.9% point of chi-squared (Wilson and Hilferty)."""
-    variance = 2 / (9 * freedom)
-    return misfit > freedom * (1 - variance + 3.09 * jnp.sqrt(variance)) ** 3
-
-
-def percentiles(samples: Array) -> Array:
-    """The 5% and 95% points over the first axis, along a new last axis."""
-    return jnp.moveaxis(
-        jnp.quantile(samples, jnp.array([0.05, 0.95], samples.dtype), axis=0), 0, -1
-    )
-
-
-def has_mixed(rhat: Any, effective_samples: Any) -> Any:
-    return (rhat <= MOST_RHAT) & (effective_samples >= LEAST_EFFECTIVE_SAMPLES)

@@ -7,7 +7,6 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxinv._numerics import matmul
-from jaxinv.solvers.roughness import Roughness
 
 
 class Appraisal(NamedTuple):
@@ -21,28 +20,14 @@ class Appraisal(NamedTuple):
     resolution: Any
 
 
-def appraise_smooth(
-    jacobian: Array, roughness: Roughness, weight: Any, z_scale: Any = 1.0
-) -> Appraisal:
-    """For an Occam result, from the Jacobian of its error-weighted residuals.
-
-    The penalty is `weight` ‖z / z_scale‖².
-    """
-    dtype = jacobian.dtype
-    flat = roughness.flat.astype(dtype)
-    rough = roughness.project(jnp.eye(len(flat), dtype=dtype)) * z_scale
-    projected = jnp.hstack([matmul(jacobian, flat), roughness.project(jacobian) * z_scale])
-    penalty = jnp.where(jnp.arange(len(flat)) < flat.shape[1], 0, weight)
-    return _appraise(jacobian, projected, penalty, jnp.hstack([flat, rough]))
-
-
 def appraise_damped(jacobian: Array, prior_deviation: Any) -> Appraisal:
     """For a few parameters under a Gaussian prior. A deviation of zero marks a fixed one."""
     deviation = jnp.broadcast_to(jnp.asarray(prior_deviation, jacobian.dtype), jacobian.shape[1:])
-    return _appraise(jacobian, jacobian * deviation, jnp.ones_like(deviation), jnp.diag(deviation))
+    return appraise(jacobian, jacobian * deviation, jnp.ones_like(deviation), jnp.diag(deviation))
 
 
-def _appraise(jacobian: Array, projected: Array, penalty: Array, basis: Array) -> Appraisal:
+def appraise(jacobian: Array, projected: Array, penalty: Array, basis: Array) -> Appraisal:
+    """For a diagonal `penalty` on the sizes of the columns of `basis`; `projected` is J basis."""
     # QR keeps the digits that float32 would lose in JᵀJ.
     upper = jnp.linalg.qr(jnp.vstack([projected, jnp.diag(jnp.sqrt(penalty))]), mode="r")
     root = jax.scipy.linalg.solve_triangular(upper, basis.T, trans=1)

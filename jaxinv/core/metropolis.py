@@ -8,7 +8,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxinv._numerics import einsum, matmul
-from jaxinv.solvers._ridge import Linearise
+from jaxinv.core.objective import Linearise
 
 # How far a component reaches where the data say nothing. Short ones follow a curved valley.
 _REACHES = (0.04, 0.08, 0.08, 0.2)

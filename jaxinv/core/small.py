@@ -10,6 +10,8 @@ _MOST_ELIMINATED = 12
 def solve_positive(matrix: Array, right: Array) -> Array:
     """Solve a symmetric positive definite system for a vector or a matrix."""
     size = len(matrix)
+    if not size:
+        return right
     if size > _MOST_ELIMINATED:
         return jax.scipy.linalg.cho_solve((jnp.linalg.cholesky(matrix), True), right)
     # For a handful of unknowns, a LAPACK call costs more than the elimination itself.

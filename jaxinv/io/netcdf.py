@@ -2,6 +2,7 @@
 
 import io
 import json
+import re
 from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -16,11 +17,25 @@ if TYPE_CHECKING:
 
 FORMAT_VERSION = 1
 
+_UNITS = {"m": "m", "kg": "kg", "mgal": "mGal", "deg": "degree", "percent": "percent"}
+
 
 class Variable(NamedTuple):
     dims: tuple[str, ...]
     values: Any
     units: str = ""
+
+
+def summary_variables(summary: Mapping[str, Any], dim: str) -> dict[str, Variable]:
+    """A summary's columns along `dim`, with the unit moved out of each name."""
+    variables = {}
+    for column, values in summary.items():
+        unit = next((part for part in column.split("_")[1:] if part in _UNITS), None)
+        name = column if unit in (None, "percent") else re.sub(rf"_{unit}(?=_|$)", "", column)
+        is_number = np.asarray(values).dtype.kind in "fi"
+        units = _UNITS.get(unit or "", "1") if is_number else ""
+        variables[name] = Variable((dim,) if np.ndim(values) else (), values, units)
+    return variables
 
 
 def open_result(path: str | Path) -> "xarray.Dataset":

@@ -1,5 +1,6 @@
 """A share of a result, which can be stored by itself and merged with the others."""
 
+import csv
 import io
 import json
 import os
@@ -89,12 +90,13 @@ def merge_parts(
                 dim: max(size, sizes.get(dim, 0)) for dim, size in zip(dims, shape, strict=True)
             }
             sizes[dims[0]] = sum(counts)
+    headers = _widest_headers(paths, indexes)
     start = 0
     with folder.dataset_in_pieces(method, settings) as writer:
         for path, index, count in zip(paths, indexes, counts, strict=True):
             with zipfile.ZipFile(path) as archive:
                 for name in index["tables"]:
-                    text = archive.read(name)
+                    text = _with_columns(archive.read(name), headers[name])
                     with folder.path(name).open("ab") as stream:
                         stream.write(text.partition(b"\n")[2] if start else text)
                 variables = {
@@ -107,6 +109,27 @@ def merge_parts(
                 for number, name in enumerate(index["figures"]):
                     folder.picture(name, archive.read(f"{number}.png"))
             start += count
+
+
+def _widest_headers(paths: Sequence[Path], indexes: Sequence[Any]) -> dict[str, bytes]:
+    """For each table. A part that an earlier release stored may lack a column of the later ones."""
+    headers: dict[str, bytes] = {}
+    for path, index in zip(paths, indexes, strict=True):
+        with zipfile.ZipFile(path) as archive:
+            for name in index["tables"]:
+                with archive.open(name) as stream:
+                    headers[name] = max(headers.get(name, b""), stream.readline(), key=len)
+    return headers
+
+
+def _with_columns(text: bytes, header: bytes) -> bytes:
+    if text.startswith(header):
+        return text
+    stream = io.StringIO()
+    writer = csv.DictWriter(stream, header.decode().rstrip().split(","), lineterminator="\n")
+    writer.writeheader()
+    writer.writerows(csv.DictReader(io.StringIO(text.decode(), newline="")))
+    return stream.getvalue().encode()
 
 
 def _index(path: Path) -> dict[str, Any]:

@@ -19,6 +19,7 @@ Limits = Limit | Mapping[int, Limit] | None
 _RESISTIVITY_MARGIN = 100.0  # beyond the least and greatest apparent resistivity
 _THINNEST = 0.1  # of the shallowest pseudo-depth
 _THICKEST = 3.0  # of the deepest
+_ABSENT = -40.0  # ln thickness of a layer that is left out
 
 
 class Box(eqx.Module):
@@ -46,12 +47,29 @@ class Box(eqx.Module):
             return _share(parameters, self.lower, self.upper)
         return self._descend(parameters, to_unit=True)
 
-    def linearise(self, curve: Curve, unit: Array) -> tuple[Array, Array]:
-        """The curve's residuals, and their Jacobian in these coordinates."""
-        residual, jacobian = curve.linearise(self.parameters(unit))
+    def slopes(self, unit: Array, jacobian: Array) -> Array:
+        """A Jacobian for the parameters, in these coordinates."""
         if self.depth is None:
-            return residual, jacobian * (self.upper - self.lower)
-        return residual, matmul(jacobian, jax.jacfwd(self.parameters)(unit))
+            return jacobian * (self.upper - self.lower)
+        return matmul(jacobian, jax.jacfwd(self.parameters)(unit))
+
+    @property
+    def free(self) -> Array:
+        """Which coordinates have any effect."""
+        free = self.upper > self.lower
+        if self.depth is None:
+            return free
+        return free & jnp.append(
+            free[: self.layers], self.depth[:, 1] > self.depth[:, 0] * (1 + 1e-6)
+        )
+
+    def with_layers(self, used: Array) -> "Box":
+        """The same box, with no thickness for all but the top `used` − 1 layers."""
+        layer = jnp.arange(self.layers)
+        absent = (layer >= used - 1) & (layer < self.layers - 1)
+        held = jnp.concatenate([absent, absent[:-1]])
+        value = self.upper.at[self.layers :].set(_ABSENT)
+        return Box(jnp.where(held, value, self.lower), jnp.where(held, value, self.upper), None)
 
     def _descend(self, values: Array, to_unit: bool) -> Array:
         assert self.depth is not None
@@ -80,10 +98,6 @@ class Bounds(eqx.Module):
     thickness: Any
     depth: Any  # None without any limit on a depth
     thinnest: Any  # a default least thickness above this would leave the depths no room
-
-    @classmethod
-    def none(cls, layers: int) -> Self:
-        return cls.checked(layers, None, None, None)
 
     @classmethod
     def checked(cls, layers: int, resistivity: Limits, thickness: Limits, depth: Limits) -> Self:

@@ -2,6 +2,7 @@
 
 import math
 from abc import abstractmethod
+from collections.abc import Callable
 from typing import Any, ClassVar
 
 import equinox as eqx
@@ -10,7 +11,7 @@ import numpy as np
 from jax import Array
 
 from jaxinv._numerics import matmul
-from jaxinv.solvers._ridge import Linearise, by_autodiff
+from jaxinv.core.solution import Solution
 
 _DETECTED = 5.0
 
@@ -21,32 +22,42 @@ class Curve(eqx.Module):
     Parameters are one vector: ln resistivity of each layer, then ln thickness.
 
     Attributes:
+        observed, error, offsets: As in a `Problem`.
+        order: An index that lists the flattened data with neighbours in turn; None if they are.
         count: The number of unmasked data.
         depth: A rough depth in m for each apparent resistivity; NaN where masked.
         log_apparent: ln ρa; NaN where masked.
         probe_factor: The change of resistivity that the depth of investigation is defined by.
     """
 
+    observed: Any
+    error: Any
+    order: Any
+    offsets: Any
     count: Any
     depth: Any
     log_apparent: Any
     probe_factor: ClassVar[float] = 2.0
 
     @abstractmethod
-    def residual(self, resistivity: Array, thickness: Array) -> Array:
-        """Predicted minus observed over the error, and zero where masked."""
+    def predict(self, resistivity: Array, thickness: Array) -> Array:
+        """The counterpart of `observed`."""
 
-    def misfit(self, parameters: Array) -> Array:
-        """The sum of squared residuals."""
-        return jnp.sum(self.residual(*unpack(parameters)) ** 2)
+    def predict_roughly(self, resistivity: Array, thickness: Array) -> Array:
+        """The same to about seven digits, where that is quicker."""
+        return self.predict(resistivity, thickness)
 
-    def linearise(self, parameters: Array) -> tuple[Array, Array]:
-        """The residuals and their Jacobian."""
-        return by_autodiff(lambda values: self.residual(*unpack(values)))(parameters)
+    @abstractmethod
+    def slopes(self, parameters: Array) -> tuple[Array, Array]:
+        """The prediction, flattened, and its Jacobian."""
 
-    def on_layers(self, thickness: Array) -> Linearise:
-        """`linearise` for ln resistivity alone, with the thicknesses fixed."""
-        return by_autodiff(lambda values: self.residual(jnp.exp(values), thickness))
+    def scores(self, solution: Solution) -> dict[str, Array]:
+        """The measures of a fit that the summary reports, by name."""
+        return {"chi2": solution.chi2}
+
+    @abstractmethod
+    def on_layers(self, thickness: Array) -> Callable[[Array], tuple[Array, Array]]:
+        """`slopes` for ln resistivity alone, as a pytree that holds what the thicknesses fix."""
 
     def depth_range(self) -> tuple[Array, Array]:
         """The shallowest and deepest pseudo-depths, at least a factor of three apart."""

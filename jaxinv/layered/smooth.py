@@ -1,24 +1,23 @@
 """Many layers, by Occam's inversion."""
 
-from functools import partial
 from typing import Any
 
 import equinox as eqx
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from jaxinv import solvers
+from jaxinv._checks import whole_number
 from jaxinv._earth import LayeredEarth
 from jaxinv._errors import InputError
-from jaxinv.core.appraisal import appraise_smooth
+from jaxinv.core.objective import Objective
+from jaxinv.core.solve import solve
 from jaxinv.io.limits import MAX_LAYERS
-from jaxinv.layered.curve import Curve, thin_layers, unpack
-from jaxinv.layered.method import Fit, Method, whole_number
+from jaxinv.layered.curve import Curve, thin_layers
+from jaxinv.layered.method import Fit, Method
+from jaxinv.layered.problems import ThinLayers
 from jaxinv.layered.uncertainty import Uncertainty, from_appraisal
-from jaxinv.solvers._occam import occam, z_scale
-from jaxinv.solvers._ridge import Linearise
-from jaxinv.solvers.roughness import Roughness, damping, differences, joined
 
 _MAX_STEPS = 120
 _FEWEST_THIN_LAYERS = 20
@@ -68,53 +67,33 @@ class Occam(Method):
         self.thickness, self.target = thickness, float(target)
         self.free_thickness, self.blocky = bool(free_thickness), bool(blocky)
 
-    def _fit(self, curve: Curve, key: Array) -> Fit:
+    def _problem(self, curve: Curve) -> ThinLayers:
         if self.thickness is None:
             thickness = thin_layers(curve, self.layers, reach=0.4 if self.free_thickness else 1.5)
         else:
             thickness = jnp.asarray(self.thickness, curve.depth.dtype)
-        reference = jnp.full(self.layers, jnp.nanmean(curve.log_apparent))
+        roughness = solvers.differences(self.layers, self.order, self.blocky)
         if self.free_thickness:
-            reference = jnp.concatenate([reference, jnp.log(thickness)])
-        linearise = jax.jit(self._linearise(curve, thickness))
-        end = occam(
-            linearise,
-            reference,
-            self._roughness(),
-            curve.count,
-            target=self.target,
-            blocky=self.blocky,
-            max_steps=_MAX_STEPS,
-        )
-        details = {"steps": end.steps, "weight": end.weight}
-        if self.free_thickness:
-            return Fit(*unpack(end.model), end.status, details)
-        residual, jacobian = linearise(end.model)
-        thin = self.thickness is None and self.layers >= _FEWEST_THIN_LAYERS
-        depth = curve.depth_of_investigation(jacobian, thickness, end.chi2) if thin else None
-        return Fit(jnp.exp(end.model), thickness, end.status, details, residual, depth)
+            damped = solvers.damping(self.layers - 1, _THICKNESS_DAMPING)
+            roughness = solvers.joined(roughness, damped)
+        return ThinLayers(curve, thickness, roughness, self.free_thickness)
 
-    def _uncertainty(self, curve: Curve, fit: Fit, key: Array) -> Uncertainty:
-        free = [fit.resistivity, fit.thickness] if self.free_thickness else [fit.resistivity]
-        model = jnp.log(jnp.concatenate(free))
-        residual, jacobian = self._linearise(curve, fit.thickness)(model)
-        roughness, steps = self._roughness(), jnp.diff(model[: self.layers], self.order)
-        scale = jnp.pad(
-            z_scale(steps, self.blocky), (0, roughness.size - len(steps)), constant_values=1
-        )
-        appraisal = appraise_smooth(jacobian, roughness, fit.details["weight"], scale)
-        return from_appraisal(fit, appraisal, jnp.sum(residual**2), curve.count)
+    def _fit(self, curve: Curve, key: Array) -> Fit:
+        solver = solvers.Occam(target=self.target, tolerance=None, max_steps=_MAX_STEPS)
+        solution = solve(self._problem(curve), solver)
+        fit = Fit.of(solution, steps=solution.steps, weight=solution.weight)
+        if self.free_thickness or self.thickness is not None or self.layers < _FEWEST_THIN_LAYERS:
+            return fit
+        sensed = solution._end.kept.jacobian, fit.earth.thickness, fit.chi2
+        return fit._replace(investigated=curve.depth_of_investigation(*sensed))
 
-    def _linearise(self, curve: Curve, thickness: Array) -> Linearise:
-        return partial(curve.linearise) if self.free_thickness else curve.on_layers(thickness)
-
-    def _roughness(self) -> Roughness:
-        smooth = differences(self.layers, self.order)
-        return (
-            joined(smooth, damping(self.layers - 1, _THICKNESS_DAMPING))
-            if self.free_thickness
-            else smooth
+    def _uncertainty(self, curve: Curve, fit: Fit, key: Array) -> tuple[Uncertainty, Array]:
+        problem = self._problem(curve)
+        objective, model = Objective.of(problem), problem._coordinates(fit.earth)
+        appraisal = problem._roughness()._appraise(
+            objective.linearise(model)[1], fit.details["weight"], model - objective.reference
         )
+        return from_appraisal(fit.earth, appraisal, fit.chi2 * curve.count, curve.count), fit.status
 
     def _settings(self) -> dict[str, Any]:
         return {"method": "occam"} | vars(self)

@@ -6,12 +6,10 @@ import equinox as eqx
 import jax.numpy as jnp
 from jax import Array
 
+from jaxinv._earth import LayeredEarth
 from jaxinv._numerics import einsum
-from jaxinv.core.annealing import error_scale
 from jaxinv.core.appraisal import Appraisal
-from jaxinv.layered.method import Fit
-
-_NORMAL_95 = 1.6448536
+from jaxinv.core.verdict import NORMAL_95, error_scale
 
 
 class Uncertainty(eqx.Module):
@@ -58,15 +56,19 @@ def quantities(resistivity: Array, thickness: Array) -> dict[str, Array]:
     }
 
 
-def from_appraisal(fit: Fit, appraisal: Appraisal, misfit: Array, count: Array) -> Uncertainty:
+def from_appraisal(
+    earth: LayeredEarth, appraisal: Appraisal, misfit: Array, count: Array
+) -> Uncertainty:
     """Log-normal ranges about a smooth model."""
     scale = error_scale(misfit, count, 0)
     covariance = scale**2 * appraisal.covariance
-    layers = len(fit.resistivity)
+    layers = len(earth.resistivity)
     # Each row holds the derivatives of one quantity's logarithm; fixed thicknesses have none.
     unit = jnp.eye(2 * layers - 1, len(covariance), dtype=covariance.dtype)
     resistivity, thickness = unit[:layers], unit[layers:]
-    depth = jnp.cumsum(fit.thickness[:, None] * thickness, 0) / jnp.cumsum(fit.thickness)[:, None]
+    depth = (
+        jnp.cumsum(earth.thickness[:, None] * thickness, 0) / jnp.cumsum(earth.thickness)[:, None]
+    )
     slopes = [
         resistivity,
         thickness,
@@ -74,9 +76,9 @@ def from_appraisal(fit: Fit, appraisal: Appraisal, misfit: Array, count: Array) 
         thickness - resistivity[:-1],
         thickness + resistivity[:-1],
     ]
-    values, ranges = quantities(fit.resistivity, fit.thickness), {}
+    values, ranges = quantities(earth.resistivity, earth.thickness), {}
     for (name, value), slope in zip(values.items(), slopes, strict=True):
-        reach = _NORMAL_95 * jnp.sqrt(jnp.abs(einsum("qi,ij,qj->q", slope, covariance, slope)))
+        reach = NORMAL_95 * jnp.sqrt(jnp.abs(einsum("qi,ij,qj->q", slope, covariance, slope)))
         ranges[name] = value[:, None] * jnp.exp(jnp.stack([-reach, reach], axis=1))
     return Uncertainty(
         **ranges, error_scale=scale, covariance=covariance, resolution=appraisal.resolution

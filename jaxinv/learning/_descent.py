@@ -5,9 +5,9 @@ from typing import Any
 import equinox as eqx
 import jax
 import jax.numpy as jnp
-import optax
 from jax import Array
 
+from jaxinv._errors import InputError
 from jaxinv.learning._perceptron import Perceptron
 from jaxinv.learning._task import Task
 
@@ -40,7 +40,7 @@ class Descent(eqx.Module):
 
     def __check_init__(self) -> None:
         if self.optimiser not in ("adam", "momentum"):
-            raise ValueError(f"unknown optimiser {self.optimiser!r}: give 'adam' or 'momentum'")
+            raise InputError(f"unknown optimiser {self.optimiser!r}: give 'adam' or 'momentum'")
 
     def side_by_side(self, weight_count: int) -> int:
         """How many networks of this size are worth stacking."""
@@ -69,7 +69,7 @@ class Descent(eqx.Module):
             )(layers)
             updates, state = optimiser.update(gradient, state, layers)
             updates = jax.tree.map(lambda u, w: u.astype(w.dtype), updates, layers)
-            return (optax.apply_updates(layers, updates), state), loss
+            return (jax.tree.map(jnp.add, layers, updates), state), loss
 
         (layers, state), losses = jax.lax.scan(
             step, (perceptron.layers, state), jnp.arange(steps, dtype=jnp.int32)
@@ -80,7 +80,9 @@ class Descent(eqx.Module):
         size = min(self.batch_size, len(task.training))
         return size, -(-len(task.training) // size)
 
-    def _optax(self, task: Task) -> optax.GradientTransformation:
+    def _optax(self, task: Task) -> Any:
+        import optax  # slow to import, and only training needs it
+
         dtype = task.validation.inputs.dtype
         momentum: Any = jnp.asarray(self.momentum, dtype)
         steps = self.epochs * self._batches(task)[1]

@@ -3,6 +3,8 @@
 import hashlib
 from collections.abc import Callable, Sequence
 from functools import partial
+from operator import itemgetter
+from os import PathLike
 from pathlib import Path
 from typing import Any
 
@@ -11,10 +13,15 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
+from jaxtyping import ArrayLike, Float, PRNGKeyArray, PyTree
 
+from jaxinv._checks import check_key, whole_number
+from jaxinv._errors import InputError
+from jaxinv._numerics import on_host
 from jaxinv.batch.chunks import Progress, in_parallel, map_chunks
-from jaxinv.batch.devices import spread
-from jaxinv.learning._store import whole_file
+from jaxinv.batch.devices import batch_size, spread
+from jaxinv.core.trees import as_arrays, flatten, shapes, unflatten
+from jaxinv.io.whole import whole_file
 
 Observe = Callable[[Array, Array, Array], tuple[Array, Array]]
 """(key, input, target) of one example to what the network sees and should answer."""
@@ -24,16 +31,21 @@ _OBSERVED_AT_ONCE = 512
 
 
 class Examples(eqx.Module):
-    """Inputs and targets, one example to a row. Indexing picks rows."""
+    """Pairs to learn from, along the leading axis of every array. Indexing picks some.
 
-    inputs: Any
-    targets: Any
+    Attributes:
+        inputs: What a network sees: the data.
+        targets: What it should answer: the models.
+    """
+
+    inputs: PyTree[Float[ArrayLike, "examples ..."]]
+    targets: PyTree[Float[ArrayLike, "examples ..."]]
 
     def __len__(self) -> int:
-        return len(self.inputs)
+        return batch_size(self.inputs)
 
     def __getitem__(self, rows: Any) -> "Examples":
-        return Examples(self.inputs[rows], self.targets[rows])
+        return jax.tree.map(itemgetter(rows), self)
 
     def split(self, *shares: float) -> Sequence["Examples"]:
         """Consecutive parts with sizes in proportion to `shares`, such as `split(70, 20, 10)`."""
@@ -41,52 +53,66 @@ class Examples(eqx.Module):
         return [self[edges[part] : edges[part + 1]] for part in range(len(shares))]
 
 
-def draw(prior: Callable[[Array], Array], count: int, key: Array) -> np.ndarray:
-    """`count` rows of `prior(key)`. A longer draw with the same key begins with the shorter one."""
+def _drawn(prior: Callable[[Array], PyTree], count: int, key: Any) -> PyTree:
     program = jax.jit(spread(lambda row, key: prior(jax.random.fold_in(key, row))))
     return map_chunks(program, np.arange(count, dtype=np.uint32), key, chunk=_CHUNK)
 
 
 def simulate(
-    forward: Callable[[Array], Array],
-    parameters: np.ndarray,
+    forward: Callable[[PyTree], PyTree],
+    prior: Callable[[PRNGKeyArray], PyTree] | PyTree[Float[ArrayLike, "examples ..."]],
+    count: int | None = None,
     *,
+    key: PRNGKeyArray | None = None,
     chunk: int = _CHUNK,
-    folder: Path | None = None,
+    folder: str | PathLike[str] | None = None,
     identity: str = "",
     progress: Progress | None = None,
 ) -> Examples:
-    """The noise-free data of every row of `parameters`, as inputs, with those rows as targets.
+    """Random models and their noise-free data, for `train`. It uses all local devices.
 
     Args:
-        forward: One row of parameters to an array of data; it runs under `vmap` on all devices.
-        parameters: Shape (examples, ...), from `draw` or any other design.
-        chunk: Rows that a device holds at once, which bounds the memory.
+        forward: One model to its data.
+        prior: A key to one random model; or the models themselves, along a leading axis.
+        count: How many to draw. A longer draw with the same `key` begins with the shorter one.
+        chunk: Models that a device holds at once, which bounds the memory.
         folder: Where to keep each finished chunk. The same call then carries on where it stopped.
-        identity: Text that changes whenever `forward` does, such as its survey and mesh. A kept
-            chunk is used only for the same text and the same parameters.
-        progress: Called with the number of rows just finished.
+        identity: With a folder, text that changes whenever `forward` does, such as its survey.
+        progress: Called with the number of models just finished.
     """
-    parameters = np.asarray(parameters)
-    if not len(parameters):
-        raise ValueError("a training set needs at least one example")
-    program = jax.jit(spread(forward))
-    size = min(chunk * jax.local_device_count(), len(parameters))
+    if callable(prior):
+        check_key(key, needed=True)
+        prior = _drawn(prior, whole_number("the count of examples", count, 1, 2**31), key)
+    elif count is not None:
+        raise InputError("count goes with a prior that is a function of a key")
+    models = on_host(as_arrays("the models", prior))
+    if len(lengths := {leaf.shape[:1] for leaf in jax.tree.leaves(models)}) != 1 or lengths & {
+        (),
+        (0,),
+    }:
+        raise InputError(f"the models need one leading axis, but are {shapes(models)}")
+    if folder is not None and not identity:
+        raise InputError("a folder needs an identity, or it could hold another function's data")
+    count = batch_size(models)
+    size = min(chunk * jax.local_device_count(), count)
+    traced = jax.jit(lambda model: forward(model))
+    like = traced.eval_shape(jax.tree.map(lambda leaf: leaf[0], models))
+    program = jax.jit(spread(lambda model: flatten(traced(model))))
 
-    def compute(rows: np.ndarray) -> np.ndarray:
-        padded = rows[np.minimum(np.arange(size), len(rows) - 1)]
-        return np.asarray(program(padded))[: len(rows)]
+    def compute(part: PyTree) -> np.ndarray:
+        rows = np.minimum(np.arange(size), batch_size(part) - 1)
+        return np.asarray(program(jax.tree.map(lambda leaf: leaf[rows], part)))[: batch_size(part)]
 
     work = compute if folder is None else partial(_kept, compute, Path(folder), identity)
-    starts = range(0, len(parameters), size)
-    parts = in_parallel(work, (parameters[start : start + size] for start in starts))
-    for start, part in zip(starts, parts, strict=True):
+    starts = range(0, count, size)
+    chunks = (jax.tree.map(itemgetter(slice(start, start + size)), models) for start in starts)
+    for start, part in zip(starts, in_parallel(work, chunks), strict=True):
         if start == 0:
-            data = np.empty((len(parameters), *part.shape[1:]), part.dtype)
+            data = np.empty((count, *part.shape[1:]), part.dtype)
         data[start : start + size] = part
         if progress:
             progress(len(part))
-    return Examples(data, parameters)
+    return Examples(unflatten(data, like, lambda real, imaginary: real + 1j * imaginary), models)
 
 
 def observed(examples: Examples, observe: Observe, key: Array) -> Examples:
@@ -111,15 +137,16 @@ def _observe_rows(key_data: Array, examples: Examples, observe: Observe) -> Exam
 
 
 def _kept(
-    compute: Callable[[np.ndarray], np.ndarray], folder: Path, identity: str, rows: np.ndarray
+    compute: Callable[[PyTree], np.ndarray], folder: Path, identity: str, models: PyTree
 ) -> np.ndarray:
     # Named by content, so changed settings can never pick up a stale chunk.
+    rows = flatten(models, batch_axes=1)
     described = f"{identity} {rows.shape} {rows.dtype} {jax.config.read('jax_enable_x64')}"
     path = folder / f"{hashlib.sha256(described.encode() + rows.tobytes()).hexdigest()[:32]}.npy"
     try:
         return np.load(path, allow_pickle=False)
     except (FileNotFoundError, ValueError, EOFError):
-        data = compute(rows)
+        data = compute(models)
     with whole_file(path) as stream:
         np.save(stream, data)
     return data

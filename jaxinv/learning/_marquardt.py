@@ -15,6 +15,7 @@ from jax import Array
 from jax.flatten_util import ravel_pytree
 from jax.scipy.linalg import cho_solve
 
+from jaxinv._errors import InputError
 from jaxinv._numerics import einsum, matmul
 from jaxinv.learning._examples import Examples
 from jaxinv.learning._perceptron import ACTIVATIONS, Perceptron
@@ -53,10 +54,10 @@ class Marquardt(eqx.Module):
 
     def start(self, perceptron: Perceptron, task: Task) -> Array:
         if task.loss != "squared":
-            raise ValueError("Levenberg-Marquardt training needs the squared loss")
+            raise InputError("Levenberg-Marquardt training needs the squared loss")
         residuals = len(task.training) * perceptron.shape[-1]
         if min(residuals, perceptron.weight_count) > _MAX_UNKNOWNS:
-            raise ValueError(
+            raise InputError(
                 f"{perceptron.weight_count} weights and {residuals} residuals are too many for "
                 f"Levenberg-Marquardt (one of them must be at most {_MAX_UNKNOWNS}): use Adam"
             )

@@ -11,6 +11,7 @@ import numpy as np
 from jax import Array
 from jax.typing import DTypeLike
 
+from jaxinv._errors import InputError
 from jaxinv._numerics import matmul
 
 ACTIVATIONS: dict[str, Callable[[Array], Array]] = {
@@ -110,7 +111,7 @@ def random_perceptron(
     """
     for name in (activation, output):
         if name not in ACTIVATIONS:
-            raise ValueError(f"unknown activation {name!r}: choose from {', '.join(ACTIVATIONS)}")
+            raise InputError(f"unknown activation {name!r}: choose from {', '.join(ACTIVATIONS)}")
     layers = []
     live: Array | int = shape[0]
     for index, (fan_in, fan_out) in enumerate(pairwise(shape)):

@@ -1,29 +1,26 @@
-"""The network file: a NumPy `.npz` archive of plain arrays and a JSON header, with no pickle."""
+"""Opening network files, and the sets of networks that the methods keep in them."""
 
 import json
 import os
-import uuid
 import zipfile
 import zlib
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
-from dataclasses import asdict, dataclass, field
+from dataclasses import replace
 from pathlib import Path
-from typing import IO, Any
+from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
+from jaxtyping import PyTree
 
 from jaxinv._errors import InputError
-from jaxinv._version import __version__
+from jaxinv.core.trees import shapes
+from jaxinv.learning._format import FORMAT, STRUCTURES, VERSION, Record, write_networks
 from jaxinv.learning._network import Network
 from jaxinv.learning._perceptron import ACTIVATIONS, Perceptron
 from jaxinv.learning._scaling import Scaling
+from jaxinv.learning._structure import Structure
 
-_FORMAT = "jaxinv network"
-_VERSION = 1
 _MAX_BYTES = 2**30
-_SCALINGS = ("input_scaling", "target_scaling")
 _DAMAGE = (
     AttributeError,
     EOFError,
@@ -37,81 +34,55 @@ _DAMAGE = (
 )
 
 
-@dataclass(frozen=True)
-class Record:
-    """What the networks in a file are for, and how they were made. Arrays are stored as lists.
+class NetworkSet(NamedTuple):
+    """What a method's `train` returns. Save it, and give the file to that method's `invert`."""
 
-    Attributes:
-        method: The command group that can use them, such as "ves".
-        survey: The measurements that they take.
-        prior: The models that they were trained on.
-        noise: The noise that they were trained with.
-        seed: Of every random choice in their making.
-        scores: On test examples that played no part in training or in any choice.
-        settings: Anything else that repeats the training or that their use needs.
+    networks: dict[str, Network]
+    record: Record
+
+    @property
+    def scores(self) -> dict[str, Any]:
+        """On test examples that had no part in the training or in any choice."""
+        return self.record.scores
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        write_networks(Path(path), *self)
+
+
+def load_network(
+    path: str | os.PathLike[str], name: str | None = None, *, like: PyTree = None
+) -> Network:
+    """Open a file that `Network.save` or a `train` command wrote. That runs no code.
+
+    Args:
+        name: Which network, if the file holds several.
+        like: A model, if its class is your own; without it such a model is a named tuple.
     """
-
-    method: str
-    survey: dict[str, Any]
-    prior: dict[str, Any]
-    noise: dict[str, Any]
-    seed: int
-    scores: dict[str, Any]
-    settings: dict[str, Any] = field(default_factory=dict)
-
-
-def check_destination(path: Path, overwrite: bool) -> None:
-    """Refuse, before a long training, a path that `save_networks` should not or cannot write."""
-    if path.is_dir():
-        raise InputError(f"{path} is a folder; --out needs a file name, such as network.npz")
-    if path.exists() and not overwrite:
-        raise InputError(f"{path} exists; add --overwrite to replace it, or change --out")
-    nearest = next(parent for parent in path.absolute().parents if parent.exists())
-    if not (nearest.is_dir() and os.access(nearest, os.W_OK)):
-        raise InputError(f"{nearest} is not a folder that can be written to; choose another --out")
+    networks = load_networks(Path(path)).networks
+    if name is None and len(networks) == 1:
+        (name,) = networks
+    if name is None or name not in networks:
+        raise InputError(f"{path} holds the networks {', '.join(networks)}: give one as name")
+    network = networks[name]
+    if like is None:
+        return network
+    gives = Structure.of(like)
+    if network.gives is None or gives.leaves != network.gives.leaves:
+        raise InputError(f"the network in {path} does not give {shapes(like)}")
+    return replace(network, gives=gives)
 
 
-def save_networks(path: Path, networks: Mapping[str, Network], record: Record) -> None:
-    """Write named networks to one file, which appears whole or not at all."""
-    arrays: dict[str, Any] = {}
-    described = {}
-    for name, network in networks.items():
-        perceptron = network.perceptron.trimmed()
-        described[name] = {
-            "layers": len(perceptron.layers),
-            "activation": perceptron.activation,
-            "output": perceptron.output,
-            "temperature": network.temperature,
-        }
-        arrays |= {f"{name}/layer_{i}": layer for i, layer in enumerate(perceptron.layers)}
-        for role in _SCALINGS:
-            if (scaling := getattr(network, role)) is not None:
-                parts = vars(scaling).items()
-                arrays |= {f"{name}/{role}/{k}": v for k, v in parts if v is not None}
-    header = {
-        "format": _FORMAT,
-        "version": _VERSION,
-        "jaxinv": __version__,
-        "record": asdict(record),
-        "networks": described,
-        "arrays": sorted(arrays),
-    }
-    text = json.dumps(header, default=lambda array: array.tolist())
-    with whole_file(Path(path)) as stream:
-        np.savez_compressed(stream, header=np.frombuffer(text.encode(), np.uint8), **arrays)
-
-
-def load_networks(path: Path, method: str) -> tuple[dict[str, Network], Record]:
-    """The named networks of a file and its record. A file for another `method` is refused."""
+def load_networks(path: Path, method: str | None = None) -> NetworkSet:
+    """All that a file holds. One for another `method` is refused."""
     try:
         arrays = _read_arrays(Path(path))
         header = json.loads(arrays["header"].tobytes())
-        if header["format"] != _FORMAT:
+        if header["format"] != FORMAT:
             raise ValueError(f"its format is {header['format']!r}")
-        if header["version"] != _VERSION:
+        if header["version"] != VERSION:
             raise InputError(
                 f"{path} has network format {header['version']}, and this jaxinv reads format "
-                f"{_VERSION}: upgrade jaxinv"
+                f"{VERSION}: upgrade jaxinv"
             )
         if missing := set(header["arrays"]) - set(arrays):
             raise KeyError(min(missing))
@@ -124,25 +95,15 @@ def load_networks(path: Path, method: str) -> tuple[dict[str, Network], Record]:
     except _DAMAGE as error:
         cause = f"it lacks {error}" if isinstance(error, KeyError) else str(error)
         raise InputError(f"{path} is not a jaxinv network file, or is damaged: {cause}") from error
-    if record.method != method:
+    if method not in (None, record.method):
+        user = (
+            "your own forward function" if record.method == "core" else f"`jaxinv {record.method}`"
+        )
         raise InputError(
-            f"{path} holds a network for `jaxinv {record.method}`, not `jaxinv {method}`: "
+            f"{path} holds a network for {user}, not `jaxinv {method}`: "
             f"make one with `jaxinv {method} train`"
         )
-    return networks, record
-
-
-@contextmanager
-def whole_file(path: Path) -> Iterator[IO[bytes]]:
-    """A stream whose contents replace `path` only when the block succeeds."""
-    path.parent.mkdir(parents=True, exist_ok=True)
-    partial = path.with_name(f".{uuid.uuid4().hex}.partial")
-    try:
-        with partial.open("wb") as stream:
-            yield stream
-        partial.replace(path)
-    finally:
-        partial.unlink(missing_ok=True)
+    return NetworkSet(networks, record)
 
 
 def _read_arrays(path: Path) -> dict[str, np.ndarray]:
@@ -193,4 +154,11 @@ def _network(name: str, described: dict[str, Any], arrays: dict[str, np.ndarray]
     if not {activation, output} <= set(ACTIVATIONS) or not described["temperature"] > 0:
         raise ValueError(f"{name} has an unknown activation, or a temperature that is not positive")
     perceptron = Perceptron(layers, None, activation, output)
-    return Network(perceptron, inputs, targets, float(described["temperature"]))
+    takes, gives = (
+        Structure.from_description(described[role]) if role in described else None
+        for role in STRUCTURES
+    )
+    sizes = len(inputs.offset), given[-1] if targets is None else len(targets.offset)
+    if any(s is not None and s.size != size for s, size in zip((takes, gives), sizes, strict=True)):
+        raise ValueError(f"the data or the model of {name} do not fit its layers")
+    return Network(perceptron, inputs, targets, float(described["temperature"]), takes, gives)

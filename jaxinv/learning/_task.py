@@ -8,6 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from jaxinv._errors import InputError
 from jaxinv.learning._examples import Examples, Observe, observed
 from jaxinv.learning._perceptron import ACTIVATIONS, Perceptron
 from jaxinv.learning._scaling import Scaling, standardise
@@ -55,22 +56,11 @@ def make_task(
     scale_targets: Callable[[Array], Scaling] | None = standardise,
     loss: str | Loss = "squared",
 ) -> Task:
-    """Prepare examples for training.
-
-    Args:
-        key: For the order of the training examples and the noise of the validation examples.
-        training: What the weights and the scaling are fitted to.
-        validation: What early stopping, restarts and searches are judged on.
-        observe: `(key, input, target) -> (input, target)` for one example: add noise, then take
-            features. Training draws it afresh at every step; validation keeps one draw.
-        scale_inputs: `standardise`, `min_max`, `whiten`, or a `functools.partial` of one.
-        scale_targets: The same, or None for a classifier, whose targets are one-hot rows.
-        loss: "squared", "cross_entropy", or a `Loss`.
-    """
+    """Prepare flat examples, with the settings of `train`. Validation keeps one draw of noise."""
     if not (callable(loss) or loss in ("squared", "cross_entropy")):
-        raise ValueError(f"unknown loss {loss!r}: give 'squared', 'cross_entropy' or a function")
+        raise InputError(f"unknown loss {loss!r}: give 'squared', 'cross_entropy' or a function")
     if not (len(training) and len(validation)):
-        raise ValueError("training needs at least one training and one validation example")
+        raise InputError("training needs at least one training and one validation example")
     order_key, sample_key, validation_key = jax.random.split(key, 3)
     # Batches are runs of neighbours, so examples that arrive sorted by class must be mixed first.
     order = np.random.default_rng(np.asarray(jax.random.key_data(order_key))).permutation(
@@ -99,8 +89,8 @@ def _scaled(examples: Examples, inputs: Scaling, targets: Scaling | None) -> Exa
 def _check(name: str, examples: Examples) -> None:
     for part, values in (("inputs", examples.inputs), ("targets", examples.targets)):
         if np.ndim(values) != 2:
-            raise ValueError(
+            raise InputError(
                 f"{name} {part} must have shape (examples, features), not {np.shape(values)}"
             )
         if bad := int(np.sum(~np.isfinite(values).all(axis=1))):
-            raise ValueError(f"{bad} {name} examples have {part} that are not finite")
+            raise InputError(f"{bad} {name} examples have {part} that are not finite")

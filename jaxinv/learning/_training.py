@@ -1,7 +1,9 @@
 """Training with restarts, and the search over hidden sizes. Both choose on validation data."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
 
 import equinox as eqx
 import jax
@@ -9,12 +11,22 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
+from jaxtyping import PRNGKeyArray, PyTree
 
+from jaxinv._checks import check_key, check_type
+from jaxinv._errors import InputError
 from jaxinv.batch.chunks import Progress
+from jaxinv.learning._descent import Descent
+from jaxinv.learning._examples import Examples, Observe
 from jaxinv.learning._loop import Run, Stop, Trainer, advance, begin
-from jaxinv.learning._network import Network
+from jaxinv.learning._network import Network, Training
 from jaxinv.learning._perceptron import Perceptron, random_perceptron
-from jaxinv.learning._task import Task
+from jaxinv.learning._scaling import Scaling, standardise, whiten
+from jaxinv.learning._structure import Structure
+from jaxinv.learning._task import Loss, Task, make_task
+
+_WHITEN = partial(whiten, floor=0.02)
+_MOST_WHITENED = 500  # inputs
 
 
 @dataclass(frozen=True)
@@ -34,64 +46,75 @@ class Units:
     outputs: int | None = None
 
 
-@dataclass(frozen=True)
-class Trained:
-    """The network with the lowest validation loss, and how it got there.
-
-    Attributes:
-        network: With the weights of its best epoch, and no masked units.
-        validation_loss: In scaled units, like `training_loss`.
-        training_loss: At the best epoch.
-        epochs: Epochs run.
-        stopped: Why training ended, in words.
-        validation_losses: Of every attempt: (restarts,), or (candidates, restarts) for a search.
-    """
-
-    network: Network
-    validation_loss: float
-    training_loss: float
-    epochs: int
-    stopped: str
-    validation_losses: np.ndarray
-
-    @property
-    def hidden(self) -> tuple[int, ...]:
-        return self.network.perceptron.shape[1:-1]
-
-
 def train(
-    key: Array,
-    task: Task,
-    hidden: Sequence[int],
-    trainer: Trainer,
-    units: Units = Units(),
+    examples: Examples,
     *,
+    key: PRNGKeyArray,
+    noise: Callable[[PRNGKeyArray, PyTree], PyTree] | None = None,
+    validation: Examples | None = None,
+    hidden: Sequence[int] | Sequence[Sequence[int]] = (64, 64, 64),
+    trainer: Trainer = Descent(learning_rate=5e-3, weight_decay=0.003),
+    units: Units = Units("silu"),
     restarts: int = 1,
+    scale_inputs: Callable[[Array], Scaling] | None = None,
+    scale_targets: Callable[[Array], Scaling] | None = standardise,
+    loss: str | Loss = "squared",
+    observe: Observe | None = None,
     progress: Progress | None = None,
-) -> Trained:
-    """Train `restarts` networks with `hidden` units per layer from random starts; keep the best.
+) -> Network:
+    """Train a network to give the model from its data.
 
-    Small networks train side by side under `vmap`. `progress` gets steps that sum to 100.
+    Args:
+        examples: From `simulate`, or your own. A tenth is set aside unless `validation` is given.
+        key: For the first weights, the batches and the noise.
+        noise: `(key, data)` to noisy data, for one example. It is drawn afresh at every step.
+        validation: What the best epoch, restart and size are chosen on.
+        hidden: Units in each hidden layer; or several such lists, of which the best is kept.
+        trainer: `Descent` or `Marquardt`, with the number of epochs.
+        units: Their activations.
+        restarts: Train each size this many times. Small networks train side by side.
+        scale_inputs: `standardise`, `min_max`, `whiten`, or any function from rows of flattened
+            data to a `Scaling`. Default: `whiten`, or `standardise` beyond 500 data.
+        scale_targets: The same, or None for a classifier, whose targets are one-hot rows.
+        loss: "squared", "cross_entropy", or a function of one example's raw outputs and scaled
+            targets.
+        observe: In place of `noise`, `(key, inputs, targets)` to what the network sees and should
+            answer, for one example as two flat rows. The network then takes and gives such rows.
+        progress: Called with steps that sum to 100.
     """
-    return _best_of(key, task, [tuple(hidden)] * restarts, (restarts,), trainer, units, progress)
+    check_type("the examples", examples, Examples, "Examples, as simulate returns")
+    check_key(key, needed=True)
+    if noise is not None and observe is not None:
+        raise InputError("give noise or observe, not both")
+    takes, gives = (
+        Structure.of(part, batch_axes=1) for part in (examples.inputs, examples.targets)
+    )
+    task_key, train_key = jax.random.split(key)
+    if validation is None:
+        mixed = np.random.default_rng(0).permutation(len(examples))
+        examples, validation = examples[mixed].split(9, 1)
 
+    def noisy(key: Array, row: Array, target: Array) -> tuple[Array, Array]:
+        assert noise is not None
+        return takes.flatten(noise(key, takes.unflatten(row))).astype(row.dtype), target
 
-def search_hidden(
-    key: Array,
-    task: Task,
-    candidates: Sequence[Sequence[int]],
-    trainer: Trainer,
-    units: Units = Units(),
-    *,
-    restarts: int = 1,
-    progress: Progress | None = None,
-) -> Trained:
-    """Train each of `candidates`, such as `[(5,), (10,), (10, 4)]`, and keep the best.
-
-    Masks give them one shape, so they compile once, and each costs as much as the largest.
-    """
-    attempts = [tuple(hidden) for hidden in candidates for _ in range(restarts)]
-    return _best_of(key, task, attempts, (len(candidates), restarts), trainer, units, progress)
+    task = make_task(
+        task_key,
+        *(
+            Examples(takes.flatten(e.inputs), gives.flatten(e.targets))
+            for e in (examples, validation)
+        ),
+        observe=observe if noise is None else noisy,
+        scale_inputs=scale_inputs or (_WHITEN if takes.size <= _MOST_WHITENED else standardise),
+        scale_targets=scale_targets,
+        loss=loss,
+    )
+    candidates: Any = hidden if len(hidden) and np.iterable(hidden[0]) else [hidden]
+    attempts = [tuple(sizes) for sizes in candidates for _ in range(restarts)]
+    network = _best_of(train_key, task, attempts, trainer, units, progress)
+    if observe is not None:
+        return network
+    return replace(network, takes=takes, gives=None if units.outputs else gives)
 
 
 @eqx.filter_jit
@@ -114,32 +137,31 @@ def random_stack(
     )(keys, sizes)
 
 
-def finished(task: Task, run: Run, losses: np.ndarray | None = None) -> Trained:
+def finished(task: Task, run: Run, losses: np.ndarray | None = None) -> Network:
     """The best network of a run."""
     run = jax.device_get(run)
     winner = jax.tree.map(lambda leaf: leaf[np.argmin(run.validation_loss)], run)
-    perceptron = jax.tree.map(jnp.asarray, winner.best).trimmed()
-    return Trained(
-        Network(perceptron, task.input_scaling, task.target_scaling),
+    training = Training(
         float(winner.validation_loss),
         float(winner.training_loss),
         int(winner.epochs),
         Stop(int(winner.stop)).name.lower().replace("_", " "),
-        np.asarray(run.validation_loss) if losses is None else losses,
+        tuple((run.validation_loss if losses is None else losses).tolist()),
     )
+    perceptron = jax.tree.map(jnp.asarray, winner.best).trimmed()
+    return Network(perceptron, task.input_scaling, task.target_scaling, training=training)
 
 
 def _best_of(
     key: Array,
     task: Task,
     attempts: list[tuple[int, ...]],
-    table_shape: tuple[int, ...],
     trainer: Trainer,
     units: Units,
     progress: Progress | None,
-) -> Trained:
+) -> Network:
     if not attempts or any(not hidden or min(hidden) < 1 for hidden in attempts):
-        raise ValueError("training needs at least one attempt, and a unit in every hidden layer")
+        raise InputError("training needs at least one attempt, and a unit in every hidden layer")
     widest, sizes = _common_shape(attempts)
     start_key, data_key = jax.random.split(key)
     keys = jax.random.split(start_key, len(attempts))
@@ -173,7 +195,7 @@ def _best_of(
             best = run
         losses[rows] = np.asarray(run.validation_loss)
     assert best is not None
-    return finished(task, best, losses.reshape(table_shape))
+    return finished(task, best, losses)
 
 
 def _common_shape(attempts: list[tuple[int, ...]]) -> tuple[tuple[int, ...], np.ndarray | None]:

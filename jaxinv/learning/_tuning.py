@@ -10,12 +10,14 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from jaxinv._errors import InputError
 from jaxinv.batch.devices import spread
 from jaxinv.learning._descent import Descent
 from jaxinv.learning._loop import Run, fit
+from jaxinv.learning._network import Network
 from jaxinv.learning._task import Task
-from jaxinv.learning._training import Trained, Units, finished, random_stack
-from jaxinv.solvers._evolution import Breeding, Evolution, evolve
+from jaxinv.learning._training import Units, finished, random_stack
+from jaxinv.solvers._genetic import Evolution, Genetic, evolve
 
 _WHOLE_GENES = np.array([True, True, True, False, False])
 
@@ -47,7 +49,7 @@ class Tuner:
     learning_rates: tuple[float, float] = (1e-3, 1.0)
     most_momentum: float = 0.99
 
-    def tune(self, key: Array, task: Task, breeding: Breeding) -> tuple[Choice, np.ndarray]:
+    def tune(self, key: Array, task: Task, breeding: Genetic) -> tuple[Choice, np.ndarray]:
         """The choice of least validation loss, and that loss after each generation.
 
         A generation trains side by side, on all devices. A single generation is a random search.
@@ -57,10 +59,10 @@ class Tuner:
         hidden = (int(first), int(second))[: int(depth)]
         return Choice(hidden, math.exp(log_rate), momentum), np.asarray(found.history)
 
-    def train(self, key: Array, task: Task, choice: Choice) -> Trained:
+    def train(self, key: Array, task: Task, choice: Choice) -> Network:
         """The network of one choice: with the same key, the very one that `tune` judged."""
         if len(choice.hidden) not in (1, 2) or max(choice.hidden) > self.most_units:
-            raise ValueError(f"{choice.hidden} is not one or two layers of up to {self.most_units}")
+            raise InputError(f"{choice.hidden} is not one or two layers of up to {self.most_units}")
         sizes = (len(choice.hidden), choice.hidden[0], choice.hidden[-1])
         genes = np.array([[*sizes, math.log(choice.learning_rate), choice.momentum]])
         return finished(
@@ -80,7 +82,7 @@ def _train_all(tuner: Tuner, key: Array, task: Task, genes: Array) -> Run:
 
 
 @eqx.filter_jit
-def _search(tuner: Tuner, key: Array, task: Task, breeding: Breeding) -> Evolution:
+def _search(tuner: Tuner, key: Array, task: Task, breeding: Genetic) -> Evolution:
     arrays, rest = eqx.partition(task, eqx.is_array)
 
     def losses(genes: Array, key: Array, arrays: Task) -> Array:

@@ -6,54 +6,48 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
+from jax.tree_util import Partial
 
 from jaxinv._earth import LayeredEarth
 from jaxinv.layered.curve import Curve, unpack
 from jaxinv.mt._data import Data, weighted
 from jaxinv.mt._layered import layered_impedance
 from jaxinv.mt._survey import MU0
-from jaxinv.solvers._ridge import Linearise
 
 _PERIODS_MULTIPLE = 16
 
 
 class StationCurve(Curve):
-    """One station. `values` and `weights` are (ln ρa or phase, mode, period)."""
+    """One station. `observed` and `error` are (ln ρa or phase, mode, period)."""
 
     probe_factor: ClassVar[float] = 10.0  # deep resistivities span many decades
 
     periods: Any
-    values: Any
-    weights: Any
 
-    def residual(self, resistivity: Array, thickness: Array) -> Array:
-        return self._weighted(_log_response(self.periods, resistivity, thickness))
+    def predict(self, resistivity: Array, thickness: Array) -> Array:
+        return jnp.stack([_log_response(self.periods, resistivity, thickness)] * 2, axis=1)
 
-    def linearise(self, parameters: Array) -> tuple[Array, Array]:
-        return self._with_jacobian(unpack, parameters)
+    def slopes(self, parameters: Array) -> tuple[Array, Array]:
+        return _slopes(self.periods, None, parameters)
 
-    def on_layers(self, thickness: Array) -> Linearise:
-        return lambda logs: self._with_jacobian(lambda own: (jnp.exp(own), thickness), logs)
+    def on_layers(self, thickness: Array) -> Partial:
+        return Partial(_slopes, self.periods, thickness)
 
     def depth_range(self) -> tuple[Array, Array]:
         """The phase at the shortest period already tells of layers well above its own depth."""
         shallowest, deepest = super().depth_range()
         return shallowest / 3, deepest
 
-    def _with_jacobian(self, layers_of: Any, parameters: Array) -> tuple[Array, Array]:
-        # Periods do not interact, so two reverse passes give every derivative.
-        def at(own: Array, period: Array) -> tuple[Array, Array]:
-            response = _log_response(period, *layers_of(own))
-            return response, response
 
-        slopes, response = jax.vmap(jax.jacrev(at, has_aux=True), (None, 0), 1)(
-            parameters, self.periods
-        )
-        jacobian = self.weights[..., None] * slopes[:, None]
-        return self._weighted(response), jacobian.reshape(-1, len(parameters))
+def _slopes(periods: Array, thickness: Array | None, parameters: Array) -> tuple[Array, Array]:
+    # Periods do not interact, so two reverse passes give every derivative.
+    def at(own: Array, period: Array) -> tuple[Array, Array]:
+        layers = unpack(own) if thickness is None else (jnp.exp(own), thickness)
+        return (_log_response(period, *layers),) * 2
 
-    def _weighted(self, response: Array) -> Array:
-        return (self.weights * (response[:, None] - self.values)).ravel()
+    each = jax.vmap(jax.jacrev(at, has_aux=True), (None, 0), 1)(parameters, periods)
+    slopes, response = (jnp.stack([part] * 2, axis=1) for part in each)
+    return response.ravel(), slopes.reshape(-1, len(parameters))
 
 
 def curves_of(data: Data, dtype: np.dtype) -> StationCurve:
@@ -80,8 +74,10 @@ def curves_of(data: Data, dtype: np.dtype) -> StationCurve:
         depth=depth.reshape(len(depth), -1),
         log_apparent=log_apparent.reshape(len(depth), -1),
         periods=periods,
-        values=values,
-        weights=weights,
+        observed=np.where(weights > 0, values, np.nan),
+        error=1 / np.where(weights > 0, weights, 1),
+        order=None,
+        offsets=None,
     )
     return jax.tree.map(lambda leaf: leaf.astype(dtype), curves)
 

@@ -6,6 +6,7 @@ from typing import Any
 import equinox as eqx
 import numpy as np
 
+from jaxinv._checks import floats
 from jaxinv._errors import InputError, warn
 
 DEFAULT_ERROR = 0.1
@@ -205,11 +206,7 @@ def _place(name: str, names: Sequence[str], kind: str) -> int:
 
 
 def _numbers(name: str, values: Any) -> np.ndarray:
-    try:
-        array = np.array(values, dtype=float)
-    except (TypeError, ValueError) as error:
-        raise InputError(f"{name} must be numbers: {error}") from error
-    if np.isinf(array).any():
+    if np.isinf(array := floats(name, values)).any():
         raise InputError(f"{name} must be finite")
     return array
 

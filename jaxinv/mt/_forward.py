@@ -1,14 +1,16 @@
 """The response of a layered or 2D earth."""
 
+from functools import partial
 from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 
+from jaxinv._checks import check_type
 from jaxinv._earth import LayeredEarth
 from jaxinv._errors import InputError
-from jaxinv._numerics import einsum, float_of, matmul
+from jaxinv._numerics import as_rows, einsum, float_of, matmul
 from jaxinv.mt._finite_elements.bands import Bands, plan_bands, series_terms
 from jaxinv.mt._finite_elements.design import design, element_counts, element_order
 from jaxinv.mt._finite_elements.materials import materials_of
@@ -30,14 +32,15 @@ def forward(survey: Survey, model: Model, mesh: AutoMesh | Mesh | None = None) -
 
     Args:
         survey: the stations and periods.
-        model: one `LayeredEarth`, `BlockModel` or `Section`. Use `jax.vmap` for many.
+        model: a `LayeredEarth`, `BlockModel` or `Section`. Leading axes on its arrays are a batch,
+            and lead those of the response.
         mesh: an `AutoMesh` (the default) or a `Mesh` of your own. A layered earth needs none.
     """
-    if not isinstance(model, Model):
-        raise InputError(f"the model must be a LayeredEarth, BlockModel or Section, not {model!r}")
-    earth = model.host if isinstance(model, BlockModel) else model
-    if earth.resistivity.ndim != (2 if isinstance(model, Section) else 1):
-        raise InputError("forward takes one model: use jax.vmap for a batch")
+    check_type("the survey", survey, Survey, "an mt.Survey")
+    check_type("the model", model, Model, "a LayeredEarth, BlockModel or Section")
+    batch, rows = as_rows(model, _own_axes(model))
+    if batch:
+        return jax.tree.map(lambda a: a.reshape(*batch, *a.shape[1:]), _each(survey, rows, mesh))
     if isinstance(model, BlockModel) and not (model.blocks or model.polygons or mesh):
         model = model.host
     if isinstance(model, LayeredEarth):
@@ -45,6 +48,21 @@ def forward(survey: Survey, model: Model, mesh: AutoMesh | Mesh | None = None) -
     mesh = AutoMesh() if mesh is None else mesh
     _check_mesh(survey, model, mesh)
     return _two_dimensional(survey, model, mesh)
+
+
+def _own_axes(model: Model) -> list[int]:
+    """How many axes each leaf of one model has."""
+    if isinstance(model, BlockModel):
+        return [1, 1] + [1, 1, 0] * len(model.blocks) + [2, 0] * len(model.polygons)
+    return [1, 1, 2] if isinstance(model, Section) else [1, 1]
+
+
+@jax.jit
+def _each(survey: Survey, models: Model, mesh: AutoMesh | Mesh | None) -> Response:
+    one = partial(forward, survey, mesh=mesh)
+    # A processor is fastest with one model's factors in its cache; accelerators want batches.
+    in_turn = jax.default_backend() == "cpu" and not isinstance(models, LayeredEarth)
+    return jax.lax.map(one, models) if in_turn else jax.vmap(one)(models)
 
 
 @jax.jit

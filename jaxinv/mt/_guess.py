@@ -1,8 +1,12 @@
-"""Blocks that resemble a smooth section, as a start for ridge regression."""
+"""Starts and bounds for a block model, from the data or from a smooth section."""
 
 import numpy as np
 
+from jaxinv._errors import InputError
+from jaxinv.mt._data import Data
 from jaxinv.mt._models import Block, BlockModel, Section
+from jaxinv.mt._parameters import Layout
+from jaxinv.mt._survey import skin_depth
 
 
 def blocks_like(
@@ -51,3 +55,42 @@ def _rectangle_sums(cells: np.ndarray) -> np.ndarray:
     running = np.pad(cells.cumsum(axis=0).cumsum(axis=1), [(1, 0), (1, 0)])
     strips = np.triu(np.ones((len(running),) * 2))[..., None] * (running - running[:, None])
     return np.triu(strips[..., None, :] - strips[..., None])
+
+
+def near_ranges(data: Data, layout: Layout, values: np.ndarray) -> np.ndarray:
+    """Bounds that only keep a fit from running away from its start."""
+    aside = 10 * np.ptp(data.x) + 1e4
+    return np.where(
+        layout.is_position, [values - aside, values + aside], [values / 1e3, values * 1e3]
+    )
+
+
+def sensed_ranges(data: Data, layout: Layout) -> np.ndarray:
+    """Bounds for a search: the places, sizes and resistivities that the data could sense."""
+    if np.isnan(data.rhoa).all() or not np.ptp(data.x):
+        raise InputError("a search for blocks needs ρa at two or more places along the profile")
+    least, most = np.nanquantile(data.rhoa, [0.02, 0.98])
+    shallow, deep = np.nanquantile(skin_depth(data.rhoa, data.periods), [0.02, 0.98])
+    span = np.ptp(data.x)
+    small, reach = min(span / 50, shallow / 4), min(1.5 * span, deep)
+    block = [
+        [data.x.min() - span / 10, data.x.max() + span / 10],
+        [2 * small, max(reach, 8 * small)],
+        [span / 100, span / 2],
+        [small, max(reach / 2, 4 * small)],
+        contrasting := [least / 100, most * 30],
+    ]
+    wider = 10 if layout.layers > 1 else 2
+    host = [[least / wider, most * wider]] * layout.layers + [[shallow / 20, deep]] * (
+        layout.layers - 1
+    )
+    return np.transpose(host + block * layout.blocks + [contrasting] * len(layout.outlines))
+
+
+def spread_blocks(data: Data, layers: int, blocks: int) -> BlockModel:
+    """A model in the middle of `sensed_ranges`, with its blocks side by side."""
+    layout = Layout(layers, blocks)
+    lower, upper = sensed_ranges(data, layout)
+    values = np.sqrt(np.abs(lower * upper))
+    values[layout.is_position] = data.x.min() + np.ptp(data.x) * (np.arange(blocks) + 0.5) / blocks
+    return layout.model(values)

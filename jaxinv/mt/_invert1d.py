@@ -2,16 +2,16 @@
 
 from typing import Any
 
-import equinox as eqx
 import jax
-import jax.numpy as jnp
 import numpy as np
 
 from jaxinv._earth import LayeredEarth
 from jaxinv._numerics import default_float
 from jaxinv.batch.chunks import Progress, map_chunks
 from jaxinv.batch.devices import spread
-from jaxinv.core.annealing import beyond_noise
+from jaxinv.core.result import Described, add_note
+from jaxinv.core.status import Flag, flags_text, status_text
+from jaxinv.core.verdict import beyond_noise, flagged
 from jaxinv.layered.invert import depths_of_investigation, invert_curves
 from jaxinv.layered.method import Method
 from jaxinv.layered.smooth import Occam
@@ -26,7 +26,7 @@ class Occam1D(Occam):
     __doc__ = Occam.__doc__
 
 
-class LayeredResult(eqx.Module):
+class LayeredResult(Described):
     """An earth for each station. Arrays are NumPy's, with stations along the first axis.
 
     Attributes:
@@ -37,7 +37,8 @@ class LayeredResult(eqx.Module):
         earth: A `LayeredEarth` of shape (stations, layers); NaN where a station failed.
         predicted: Its `Response`, of shape (2, stations, periods).
         chi2: The mean squared residual of `fitted` over its errors; 1 is a fit to within them.
-        status: "converged", "target_not_reached", "max_steps", "not_mixed" or "failed".
+        status: The verdict, such as "converged" or "target_not_reached".
+        flags: What a careful user would want to know, such as "on_bound;modes_differ".
         note: What else a user should know, or "".
         depth_of_investigation: m. A tenfold change in all below it hardly shows in the data.
         details: Further values for each station by name, such as "steps" and "layers".
@@ -55,36 +56,41 @@ class LayeredResult(eqx.Module):
     depth_of_investigation: Any
     details: dict[str, Any]
     uncertainty: Uncertainty | None
+    flags: Any = ""
+
+    @property
+    def model(self) -> LayeredEarth:
+        """`earth`, by the name that every method's result has."""
+        return self.earth
 
 
 def invert_1d(
-    data: Data, method: Method, uncertainty: bool, seed: int, progress: Progress | None = None
+    data: Data, flags: Any, method: Method, uncertainty: bool, seed: int, progress: Progress | None
 ) -> LayeredResult:
-    """`data` must be `prepared`. `progress` gets the number of stations just finished."""
-    fitted, averaged = _reconciled(data)
+    """`data` must be `prepared`, with these `flags` for each station."""
+    fitted, averaged = reconciled(data)
     curves = curves_of(fitted, default_float())
-    found = invert_curves(curves, method, uncertainty, seed, progress)
-    split = f"{' and '.join(data.modes)} differ beyond their errors: fitted their mean"
-    notes = [
-        "; ".join(filter(None, (split * int(a), n)))
-        for a, n in zip(averaged, found.note, strict=True)
-    ]
+    fit, note, ranges = invert_curves(curves, method, uncertainty, seed, progress)
+    add_note(
+        note, averaged, f"{' and '.join(data.modes)} differ beyond their errors: fitted their mean"
+    )
     return LayeredResult(
         data=data,
         fitted=fitted,
         averaged=averaged,
-        earth=found.earth,
-        predicted=_response(data.periods, found.earth),
-        chi2=found.chi2,
-        status=found.status,
-        note=np.array(notes, dtype=object),
-        depth_of_investigation=depths_of_investigation(curves, found.earth),
-        details=found.details,
-        uncertainty=found.uncertainty,
+        earth=fit.earth,
+        predicted=_response(data.periods, fit.earth),
+        chi2=fit.chi2,
+        status=status_text(fit.status),
+        note=note,
+        depth_of_investigation=depths_of_investigation(curves, fit.earth),
+        details=fit.details,
+        uncertainty=ranges,
+        flags=flags_text(flags | fit.flags | flagged(Flag.MODES_DIFFER, averaged)),
     )
 
 
-def _reconciled(data: Data) -> tuple[Data, np.ndarray]:
+def reconciled(data: Data) -> tuple[Data, np.ndarray]:
     """Replace modes that disagree by their geometric mean.
 
     In strike axes that is the determinant average of Berdichevsky and Dmitriev (1976).
@@ -92,7 +98,7 @@ def _reconciled(data: Data) -> tuple[Data, np.ndarray]:
     values, variance = observed(data), errors(data) ** 2
     squares = (values[:, 0] - values[:, 1]) ** 2 / variance.sum(axis=1)
     pairs = np.maximum(np.isfinite(squares).sum(axis=(0, 2)), 1)
-    averaged = np.asarray(beyond_noise(np.nansum(squares, axis=(0, 2)), jnp.asarray(pairs)))
+    averaged = beyond_noise(np.nansum(squares, axis=(0, 2)), pairs)
     values[:, 0, averaged] = values[:, :, averaged].mean(axis=1)
     values[:, 1, averaged] = np.nan
     variance[:, 0, averaged] = variance[:, :, averaged].mean(axis=1)

@@ -2,10 +2,13 @@
 
 from collections.abc import Sequence
 from os import PathLike
+from typing import Any
 
 import equinox as eqx
 
+from jaxinv._checks import check_range, check_type
 from jaxinv._errors import InputError
+from jaxinv.layered import genetic
 from jaxinv.mt._models import BlockModel
 
 
@@ -28,10 +31,10 @@ class Occam(eqx.Module):
     max_steps: int = 60
 
     def __check_init__(self) -> None:
-        _check("target", self.target, 1e-6, 1e6)
-        _check("horizontal_smoothing", self.horizontal_smoothing, 1e-3, 1e3)
-        _check("refine", self.refine, 0.25, 4)
-        _check("max_steps", self.max_steps, 1, 10_000)
+        check_range("target", self.target, 1e-6, 1e6)
+        check_range("horizontal_smoothing", self.horizontal_smoothing, 1e-3, 1e3)
+        check_range("refine", self.refine, 0.25, 4)
+        check_range("max_steps", self.max_steps, 1, 10_000)
 
 
 class Ridge(eqx.Module):
@@ -59,13 +62,62 @@ class Ridge(eqx.Module):
     max_steps: int = 60
 
     def __check_init__(self) -> None:
-        if not isinstance(self.start, BlockModel | None):
-            raise InputError(f"start must be an mt.BlockModel, not {type(self.start).__name__}")
-        if isinstance(self.fixed, str):
-            raise InputError(f"fixed must be a list of names, such as [{self.fixed!r}]")
-        _check("blocks", self.blocks, 1, 12)
-        _check("refine", self.refine, 0.25, 4)
-        _check("max_steps", self.max_steps, 1, 10_000)
+        _check_blocks(self)
+        check_range("max_steps", self.max_steps, 1, 10_000)
+
+
+class Genetic(genetic.Genetic):
+    """A genetic search: for a few layers under each station, or for a 2D block model.
+
+    `Genetic(3)` finds three layers, and takes the settings of `ves.Genetic`. With `blocks` or a
+    `start` it searches all the places, sizes and resistivities that the data could sense.
+
+    Args:
+        layers: their number, with the half-space. Default: 4; or 1, around blocks.
+        blocks: how many blocks to search for.
+        start: a `BlockModel` that gives the layers and bodies, and joins the first generation.
+        fixed, static_shift, refine: as for `Ridge`.
+        population, generations: default 100 and 100; or 60 and 30 for blocks, whose every model
+            is a 2D solve.
+    """
+
+    blocks: int | None = eqx.field(static=True)
+    start: BlockModel | None
+    fixed: Sequence[str] = eqx.field(static=True)
+    static_shift: bool = eqx.field(static=True)
+    refine: float = eqx.field(static=True)
+
+    def __init__(
+        self,
+        layers: int | None = None,
+        *,
+        blocks: int | None = None,
+        start: BlockModel | None = None,
+        fixed: Sequence[str] = (),
+        static_shift: bool = False,
+        refine: float = 1.0,
+        **search: Any,
+    ) -> None:
+        self.blocks, self.start, self.static_shift, self.refine = (
+            blocks,
+            start,
+            static_shift,
+            refine,
+        )
+        self.fixed = fixed if isinstance(fixed, str) else tuple(fixed)
+        _check_blocks(self)
+        if start is not None and (layers or blocks):
+            raise InputError("the start gives the layers and the blocks: leave their numbers out")
+        if self._in_2d and search.keys() & {"resistivity", "thickness", "depth"}:
+            raise InputError("limits are for layers alone; for blocks, give a start and fix values")
+        if not self._in_2d and (fixed or static_shift or refine != 1):
+            raise InputError("fixed, static_shift and refine need blocks or a start")
+        usual: dict[str, Any] = {"population": 60, "generations": 30} if self._in_2d else {}
+        super().__init__((1 if self._in_2d else 4) if layers is None else layers, **usual | search)
+
+    @property
+    def _in_2d(self) -> bool:
+        return self.blocks is not None or self.start is not None
 
 
 class Neural(eqx.Module):
@@ -81,6 +133,10 @@ class Neural(eqx.Module):
     polish: bool = True
 
 
-def _check(name: str, value: float, low: float, high: float) -> None:
-    if not low <= value <= high:
-        raise InputError(f"{name} must lie between {low:g} and {high:g}, not {value:g}")
+def _check_blocks(method: Ridge | Genetic) -> None:
+    check_type("start", method.start, BlockModel | None, "an mt.BlockModel")
+    if isinstance(method.fixed, str):
+        raise InputError(f"fixed must be a list of names, such as [{method.fixed!r}]")
+    if method.blocks is not None:
+        check_range("blocks", method.blocks, 1, 12)
+    check_range("refine", method.refine, 0.25, 4)

@@ -1,15 +1,18 @@
-"""Two-dimensional earths: bodies in a layered host, and sections of cells."""
+"""Two-dimensional earths: bodies in a layered host, and sections of cells.
+
+Leading axes on any of a model's arrays, but for a section's edges, make it a batch.
+"""
 
 from collections.abc import Sequence
 from typing import Any
 
 import equinox as eqx
-import jax
-import jax.numpy as jnp
 import numpy as np
 
+from jaxinv._checks import model_values
 from jaxinv._earth import LayeredEarth
 from jaxinv._errors import InputError
+from jaxinv._numerics import is_known
 
 
 class Block(eqx.Module):
@@ -46,10 +49,11 @@ class Polygon(eqx.Module):
     def __init__(self, vertices: Any, resistivity: Any) -> None:
         self.vertices = _array("a polygon's vertices", vertices)
         self.resistivity = _resistivity("a polygon's resistivity", resistivity, dimensions=0)
-        if self.vertices.ndim != 2 or self.vertices.shape[1] != 2 or len(self.vertices) < 3:
+        if self.vertices.ndim < 2 or self.vertices.shape[-1] != 2 or self.vertices.shape[-2] < 3:
             raise InputError("a polygon needs three or more vertices, each a pair [x, depth]")
-        if _known(self.vertices):
-            _check_outline(np.asarray(self.vertices))
+        if is_known(self.vertices):
+            for outline in self.vertices.reshape(-1, *self.vertices.shape[-2:]):
+                _check_outline(outline)
 
 
 class BlockModel(eqx.Module):
@@ -96,46 +100,37 @@ class Section(eqx.Module):
         self.depth = checked_edges("a section's depth", depth, from_zero=True)
         self.resistivity = _resistivity("a section's resistivity", resistivity, dimensions=2)
         cells = len(self.depth) - 1, len(self.x) - 1
-        if self.resistivity.shape != cells:
+        if self.resistivity.shape[-2:] != cells:
             raise InputError(
                 f"these edges need resistivities of shape (rows, columns) = {cells}, "
                 f"not {self.resistivity.shape}"
             )
 
 
-def _known(values: Any) -> bool:
-    return not isinstance(values, jax.core.Tracer)
-
-
 def _array(name: str, values: Any) -> Any:
-    if not all(_known(leaf) for leaf in jax.tree.leaves(values)):
-        return jnp.asarray(values) * 1.0
-    try:
-        host = np.asarray(values)
-        return host if host.dtype.kind == "f" else host.astype(float)
-    except (TypeError, ValueError) as error:
-        raise InputError(f"{name} must be numbers: {error}") from error
+    array = model_values(name, values)
+    return np.asarray(array) if is_known(array) else array
 
 
 def checked_edges(name: str, values: Any, pair: bool = False, from_zero: bool = False) -> Any:
     """Increasing edges as an array. Only those of a `pair` may be infinite."""
     edges = _array(name, values)
-    if edges.ndim != 1 or len(edges) < 2 or (pair and len(edges) != 2):
+    if not edges.ndim or (edges.shape[-1] != 2 if pair else edges.ndim > 1 or len(edges) < 2):
         raise InputError(f"{name} must be a list of {'two' if pair else 'two or more'} edges")
-    if _known(edges) and not (edges[1:] > edges[:-1]).all():
+    if is_known(edges) and not (edges[..., 1:] > edges[..., :-1]).all():
         raise InputError(f"{name} must increase, but is {np.array2string(edges, threshold=8)}")
-    if _known(edges) and not pair and not np.isfinite(edges).all():
+    if is_known(edges) and not pair and not np.isfinite(edges).all():
         raise InputError(f"{name} must be finite")
-    if _known(edges) and from_zero and edges[0] != 0:
+    if is_known(edges) and from_zero and edges[0] != 0:
         raise InputError(f"{name} must start at 0, the surface, not at {edges[0]:g}")
     return edges
 
 
 def _resistivity(name: str, values: Any, dimensions: int) -> Any:
     resistivity = _array(name, values)
-    if resistivity.ndim != dimensions:
+    if resistivity.ndim < dimensions:
         raise InputError(f"{name} must be {'a table' if dimensions else 'one number'}")
-    if _known(resistivity):
+    if is_known(resistivity):
         wrong = ~(np.isfinite(resistivity) & (resistivity > 0))
         if wrong.any():
             raise InputError(f"{name} must be positive and finite, not {resistivity[wrong][0]:g}")
@@ -143,7 +138,7 @@ def _resistivity(name: str, values: Any, dimensions: int) -> Any:
 
 
 def _check_buried(body: str, depth: Any) -> None:
-    if _known(depth) and depth.min() < 0:
+    if is_known(depth) and depth.min() < 0:
         raise InputError(f"{body} reaches above ground ({depth.min():g} m): depth is positive down")
 
 

@@ -59,10 +59,18 @@ def layout_of(model: BlockModel) -> Layout:
     return Layout(len(model.host.resistivity), len(model.blocks), outlines)
 
 
-def values_of(model: BlockModel) -> np.ndarray:
+def values_of(model: BlockModel) -> Any:
+    xp = jnp if any(isinstance(leaf, jax.Array) for leaf in jax.tree.leaves(model)) else np
     blocks = [
-        [np.mean(b.x), np.mean(b.depth), np.ptp(b.x) / 2, np.ptp(b.depth) / 2, b.resistivity]
+        [
+            b.x.mean(),
+            b.depth.mean(),
+            (b.x[1] - b.x[0]) / 2,
+            (b.depth[1] - b.depth[0]) / 2,
+            b.resistivity,
+        ]
         for b in model.blocks
     ]
     polygons = [polygon.resistivity for polygon in model.polygons]
-    return np.concatenate([model.host.resistivity, model.host.thickness, *blocks, polygons])
+    parts = model.host.resistivity, model.host.thickness, *blocks, polygons
+    return xp.concatenate([xp.asarray(part) for part in parts if len(part)])

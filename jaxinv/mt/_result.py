@@ -2,15 +2,18 @@
 
 from typing import Any
 
-import equinox as eqx
 import numpy as np
 
+from jaxinv._numerics import on_host
+from jaxinv.core.result import Described
+from jaxinv.core.solution import Solution
+from jaxinv.core.status import flags_text, status_text
 from jaxinv.mt._data import Data, errors, observed
 from jaxinv.mt._models import BlockModel, Section
 from jaxinv.mt._survey import Response, Survey
 
 
-class Result(eqx.Module):
+class Result(Described):
     """A 2D model, and how well it explains the data. Arrays are NumPy's.
 
     Attributes:
@@ -20,7 +23,8 @@ class Result(eqx.Module):
         residual: (observed − predicted) / error, shape (2, 2, stations, periods): ln ρa and then
             phase, each for TE and TM. NaN where a datum was not used.
         chi2: the mean of the squared residuals; 1 is a fit to within the errors.
-        status: "converged", "target_not_reached", "max_steps", "unfamiliar" or "failed".
+        status: the verdict, such as "converged" or "target_not_reached".
+        flags: what a careful user would want to know, such as "on_bound;masked_data".
         steps: the number of iterations.
         static_shift: the factor on predicted ρa, shape (2, stations); 1 unless it was estimated.
         sensitivity: for a section, how much each cell is sensed: the root sum of squared,
@@ -54,6 +58,7 @@ class Result(eqx.Module):
     covariance: Any = None
     start_chi2: float = float("nan")
     note: str = ""
+    flags: str = ""
 
     @property
     def survey(self) -> Survey:
@@ -61,16 +66,24 @@ class Result(eqx.Module):
         return Survey(self.data.x, self.data.periods)
 
 
-def fit_of(data: Data, response: Response, static_shift: Any) -> dict[str, Any]:
-    """The fields of a `Result` that follow from a model's response and the static shifts."""
+def fit_of(data: Data, solution: Solution, static_shift: Any) -> dict[str, Any]:
+    """The fields of a `Result` that follow from a solution and the static shifts."""
     shift = np.array(np.broadcast_to(static_shift, data.rhoa.shape[:2]))
-    predicted = Response(
-        np.asarray(response.impedance) * np.sqrt(shift)[..., None],
-        np.asarray(response.rhoa) * shift[..., None],
-        np.asarray(response.phase),
-        np.asarray(response.tipper),
+    response = on_host(solution._response)
+    impedance, rhoa = (
+        response.impedance * np.sqrt(shift)[..., None],
+        response.rhoa * shift[..., None],
     )
+    predicted = Response(impedance, rhoa, response.phase, response.tipper)
     with np.errstate(invalid="ignore", divide="ignore"):
         residual = (observed(data) - observed(predicted)) / errors(data)
-    chi2 = float(np.mean(residual[np.isfinite(observed(data))] ** 2))
-    return dict(data=data, predicted=predicted, residual=residual, chi2=chi2, static_shift=shift)
+    return {
+        "data": data,
+        "predicted": predicted,
+        "residual": residual,
+        "static_shift": shift,
+        "chi2": float(solution.chi2),
+        "status": status_text(solution.status),
+        "flags": flags_text(solution.flags),
+        "steps": int(solution.steps),
+    }

@@ -7,6 +7,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from jaxinv._checks import floats
 from jaxinv._errors import InputError
 
 MU0 = 4e-7 * np.pi
@@ -76,12 +77,7 @@ def skin_depth(resistivity: Any, period: Any) -> Any:
 
 
 def _finite_list(name: str, values: Any) -> tuple[float, ...]:
-    if isinstance(values, jax.core.Tracer):
-        raise InputError(f"{name} cannot be traced: build the survey outside jit, vmap and grad")
-    try:
-        host = np.atleast_1d(np.asarray(values, dtype=float))
-    except (TypeError, ValueError) as error:
-        raise InputError(f"{name} must be numbers: {error}") from error
+    host = np.atleast_1d(floats(name, values))
     if host.ndim != 1 or host.size == 0 or not np.isfinite(host).all():
         raise InputError(f"{name} must be a flat list of one or more finite numbers")
     return tuple(host.tolist())

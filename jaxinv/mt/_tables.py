@@ -4,7 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from jaxinv.io.netcdf import Variable
+from jaxinv.core.verdict import NORMAL_95
+from jaxinv.io.netcdf import Variable, summary_variables
 from jaxinv.layered.tables import diagnostic_columns, model_columns, model_variables
 from jaxinv.mt._data import Data, errors, station_chi2
 from jaxinv.mt._invert1d import LayeredResult
@@ -15,7 +16,6 @@ from jaxinv.mt._result import Result
 Columns = dict[str, Any]
 Variables = dict[str, Variable]
 
-_NORMAL_95 = 1.6448536
 _CURVE = ("mode", "station", "period")
 
 
@@ -47,10 +47,7 @@ def result_tables(
         averaged = np.zeros(len(data.x), bool)
         describe = _cells if isinstance(result.model, Section) else _blocks
         model, variables = describe(result, uncertainty)
-    for column, values in summary.items():
-        units = "m" if column.endswith("_m") else "1" * (np.asarray(values).dtype.kind in "fi")
-        dims = ("station",) * np.ndim(values)
-        variables[column.removesuffix("_m")] = Variable(dims, values, units)
+    variables |= summary_variables(summary, "station")
     variables |= _curve_variables(data, result.predicted)
     fit = _fit_columns(data, result.predicted, averaged)
     return {"summary.csv": summary, "model.csv": model, "fit.csv": fit}, variables
@@ -113,6 +110,7 @@ def _layered_summary(result: LayeredResult) -> Columns:
         "averaged": result.averaged.astype(int),
         **result.details,
         **diagnostic_columns(result.uncertainty),
+        "flags": result.flags,
         "note": result.note,
     }
 
@@ -126,7 +124,7 @@ def _profile_summary(result: Result) -> Columns:
         summary |= dict(zip(("shift_te", "shift_tm"), result.static_shift, strict=True))
     if np.isfinite(result.start_chi2):
         summary["start_chi2"] = float(result.start_chi2)
-    return summary | {"steps": int(result.steps), "note": result.note}
+    return summary | {"steps": int(result.steps), "flags": result.flags, "note": result.note}
 
 
 def _cells(result: Result, uncertainty: bool) -> tuple[Columns, Variables]:
@@ -134,7 +132,7 @@ def _cells(result: Result, uncertainty: bool) -> tuple[Columns, Variables]:
     assert isinstance(section, Section)
     values = {"resistivity_ohm_m": section.resistivity, "sensitivity": result.sensitivity}
     if uncertainty:
-        reach = np.exp(_NORMAL_95 * result.deviation)
+        reach = np.exp(NORMAL_95 * result.deviation)
         values["resistivity_ohm_m_p05"] = section.resistivity / reach
         values["resistivity_ohm_m_p95"] = section.resistivity * reach
         values["resolution"] = result.resolution
@@ -162,7 +160,7 @@ def _blocks(result: Result, uncertainty: bool) -> tuple[Columns, Variables]:
     tables = {"": values, "_std": deviation}
     if uncertainty:
         signed = np.array([name.endswith("_x_m") for name in names])
-        for suffix, reach in (("_p05", -_NORMAL_95 * deviation), ("_p95", _NORMAL_95 * deviation)):
+        for suffix, reach in (("_p05", -NORMAL_95 * deviation), ("_p95", NORMAL_95 * deviation)):
             factor = np.exp(np.clip(reach / np.where(signed, 1, values), -50, 50))
             tables[suffix] = np.where(signed, values + reach, values * factor)
     bodies = np.arange(1, 1 + max(sum(name.endswith("_resistivity_ohm_m") for name in names), 1))

@@ -2,7 +2,7 @@
 
 from jaxinv.potential._auto_mesh import AutoMesh
 from jaxinv.potential._forward import forward
-from jaxinv.potential._invert import invert
+from jaxinv.potential._invert import invert, problem
 from jaxinv.potential._mesh import Mesh, Section
 from jaxinv.potential._methods import DataSpace, Focusing, Smooth
 from jaxinv.potential._plot import plot
@@ -27,6 +27,7 @@ __all__ = [
     "forward",
     "invert",
     "plot",
+    "problem",
     "read",
     "read_mesh",
     "read_model",

@@ -1,5 +1,8 @@
 """The anomaly of a model."""
 
+from typing import Any
+
+import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -7,12 +10,14 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from jaxinv._errors import InputError
-from jaxinv._numerics import float_of
+from jaxinv._numerics import float_of, is_known, on_host
 from jaxinv.potential._mesh import AnyMesh, check_pair
 from jaxinv.potential._operators.convolution import Convolution
 from jaxinv.potential._operators.forms import Chunked, Geometry, Operator
-from jaxinv.potential._operators.plan import worthwhile_lattice
+from jaxinv.potential._operators.plan import Plan, worthwhile_lattice
 from jaxinv.potential._survey import AnySurvey
+
+_EXACT = 1e-9  # of a cell: how far off its grid a station may be
 
 
 def forward(survey: AnySurvey, mesh: AnyMesh, model: ArrayLike) -> Array:
@@ -28,16 +33,61 @@ def forward(survey: AnySurvey, mesh: AnyMesh, model: ArrayLike) -> Array:
     model = jnp.asarray(model, dtype)
     if model.shape[-len(mesh.shape) :] != mesh.shape:
         raise InputError(f"the model has the shape {model.shape}, and the mesh {mesh.shape}")
-    lattice = None
-    if all(isinstance(leaf, np.ndarray) for leaf in jax.tree.leaves((survey, mesh))):
-        lattice = worthwhile_lattice(Geometry.of(survey, mesh, np.dtype(float)), 1e-9)
-    operator: Operator = (
-        Convolution.build(lattice, mesh.shape, dtype)
-        if lattice
-        else Chunked(Geometry.of(survey, mesh, dtype))
-    )
-    data = apply(operator, model.reshape(-1, mesh.size))
+    models = model.reshape(-1, mesh.size)
+    if is_known((survey, mesh)):
+        geometry = Geometry.of(on_host(survey), on_host(mesh), np.dtype(float))
+        lattice = worthwhile_lattice(geometry, _EXACT)
+        plan = Plan("chunked" if lattice is None else "fft", geometry, lattice, dtype)
+        data = apply(plan.build(), models)
+    else:
+        data = _on_traced_geometry((survey, mesh), models)
     return data.reshape(*model.shape[: -len(mesh.shape)], len(survey))
+
+
+def _planned(places: tuple[AnySurvey, AnyMesh], models: Array) -> Array:
+    """By the FFT still, from the plans that a survey and a mesh keep out of the tracer's reach."""
+    survey, mesh = places
+    geometry = Geometry.of(survey, mesh, models.dtype)
+    if survey._plan is None or mesh._plan is None:
+        return apply(Chunked(geometry), models)
+    plan, edges = survey._plan.value, mesh._plan.value
+    axes = np.split(edges, np.cumsum([len(axis) for axis in mesh._local[1:-1]], dtype=int))
+    known = eqx.tree_at(
+        lambda pair: (pair[0]._local, pair[1]._local),
+        places,
+        (plan, (np.arange(mesh.shape[0] + 1.0), *axes)),
+    )
+    if (
+        lattice := worthwhile_lattice(Geometry.of(known[0], known[1], np.dtype(float)), _EXACT)
+    ) is None:
+        return apply(Chunked(geometry), models)
+
+    def by_fft() -> Array:
+        stations = jnp.asarray(lattice.lags.stations, models.dtype)
+        stations = stations.at[:, 0].set(geometry.stations[lattice.firsts, 0])
+        lags = Geometry(stations, (geometry.edges[0], *lattice.lags.edges[1:]), geometry.directions)
+        return apply(
+            Convolution.build(lattice._replace(lags=lags), mesh.shape, models.dtype), models
+        )
+
+    # Arithmetic on the pytrees can move stations or cells away from their plans.
+    level = survey._local[np.unique(plan[:, 0], return_index=True)[1][plan[:, 0].astype(int)], 0]
+    as_planned = (jnp.column_stack([level, plan[:, 1:]]).astype(level.dtype) == survey._local).all()
+    as_planned &= (jnp.concatenate(mesh._local[1:]) == edges.astype(mesh._local[1].dtype)).all()
+    return jax.lax.cond(as_planned, by_fft, lambda: apply(Chunked(geometry), models))
+
+
+_on_traced_geometry = eqx.filter_custom_jvp(_planned)
+
+
+@_on_traced_geometry.def_jvp
+def _with_tangent(primals: Any, tangents: Any) -> tuple[Array, Array]:
+    def exact(places: tuple[AnySurvey, AnyMesh], models: Array) -> Array:
+        return apply(Chunked(Geometry.of(*places, models.dtype)), models)
+
+    if jax.tree.leaves(tangents[0]):  # a convolution cannot move one station
+        return eqx.filter_jvp(exact, primals, tangents)
+    return jax.jvp(lambda models: _planned(primals[0], models), primals[1:], tangents[1:])
 
 
 @jax.jit

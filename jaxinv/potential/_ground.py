@@ -4,9 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from jaxinv._checks import finite_floats
 from jaxinv._errors import InputError, warn
 from jaxinv.potential._mesh import AnyMesh, centres
-from jaxinv.potential._survey import AnySurvey, finite_array
+from jaxinv.potential._survey import AnySurvey
 
 Topography = AnySurvey | float
 _TOUCHING = 1e-3  # m
@@ -16,6 +17,7 @@ class Ground(NamedTuple):
     active: np.ndarray  # in the shape of the mesh
     distance: np.ndarray  # of each cell's centre below the stations' usual height; positive
     note: str
+    buried: bool  # whether any station is below it
 
 
 def surface_points(survey: AnySurvey, topography: Topography | None, height: float) -> np.ndarray:
@@ -30,7 +32,7 @@ def surface_points(survey: AnySurvey, topography: Topography | None, height: flo
         if np.any((known.max(0) < points[:, 1:].min(0)) | (known.min(0) > points[:, 1:].max(0))):
             raise InputError("the topography does not reach the stations; check their coordinates")
         return topography._points
-    elif finite_array(topography, "topography").ndim:
+    elif finite_floats("topography", topography).ndim:
         raise InputError("topography is one elevation, or points given as a Survey or Profile")
     else:
         points[:, 0] = -topography
@@ -102,7 +104,9 @@ def find_ground(
         )
     depth = np.maximum(centres(layers)[:, None] - surface, np.diff(layers)[:, None] / 2)
     clearance = max(np.median(np.maximum(at_stations, layers[0]) - stations[:, 0]), 0)
-    return Ground(active.reshape(mesh.shape), (depth + clearance).reshape(mesh.shape), note)
+    return Ground(
+        active.reshape(mesh.shape), (depth + clearance).reshape(mesh.shape), note, buried.any()
+    )
 
 
 def _columns_under(stations: np.ndarray, axes: list[np.ndarray]) -> np.ndarray:

@@ -1,33 +1,38 @@
 """From readings to a model."""
 
 import math
-from typing import Any
+from collections.abc import Iterator
+from typing import Any, NamedTuple
 
 import jax
 import numpy as np
 from numpy.typing import ArrayLike
 
+from jaxinv._checks import check_type, finite_floats
 from jaxinv._errors import InputError
-from jaxinv._numerics import float_of
-from jaxinv.core.status import status_text
+from jaxinv._numerics import float_of, on_host
+from jaxinv.core.result import joined
+from jaxinv.core.solution import Solution
+from jaxinv.core.solve import solve
+from jaxinv.core.status import Flag, Status, flags_text, status_text
+from jaxinv.core.verdict import flagged
 from jaxinv.potential._auto_mesh import GRID_TOLERANCE, AutoMesh, design_mesh
-from jaxinv.potential._forward import apply
 from jaxinv.potential._ground import Ground, Topography, find_ground
-from jaxinv.potential._mesh import AnyMesh, check_pair
+from jaxinv.potential._mesh import AnyMesh, check_pair, volumes
 from jaxinv.potential._methods import Method, Smooth
-from jaxinv.potential._operators.forms import Chunked, Cosines, Geometry, Operator
+from jaxinv.potential._operators.forms import Cosines, Geometry, Operator
 from jaxinv.potential._operators.plan import make_plan
-from jaxinv.potential._prior import Prior, volumes
+from jaxinv.potential._problem import MOST_DENSITY, MOST_SUSCEPTIBILITY, MeshProblem
+from jaxinv.potential._reading.read import Data
 from jaxinv.potential._readings import deviations, neighbour_order, per_station, trend_basis
 from jaxinv.potential._result import Result
-from jaxinv.potential._solve import solve
-from jaxinv.potential._stages import System
-from jaxinv.potential._survey import AnySurvey, finite_array
+from jaxinv.potential._survey import AnySurvey
+from jaxinv.solvers._krylov.stabiliser import Stabiliser
 
 
 def invert(
-    survey: AnySurvey,
-    values: ArrayLike,
+    survey: Data | AnySurvey,
+    values: Any = None,
     mesh: AnyMesh | AutoMesh | None = None,
     *,
     method: Method | None = None,
@@ -45,6 +50,7 @@ def invert(
     """Find a density (kg/m³) or susceptibility (SI) model that fits `values`, in mGal or nT.
 
     Args:
+        survey: The stations; or the `Data` that `read` returns, with their values and errors.
         mesh: Default: `AutoMesh()`.
         method: `Smooth()`, the default, `Focusing()` or `DataSpace()`. They hold the bounds.
         std: The readings' own standard deviations, if known.
@@ -60,69 +66,163 @@ def invert(
         memory: The most to use, in GB. Default: 80% of what is free.
         seed: Of the trace estimate in the GCV and UPRE rules.
     """
+    given = survey, values, mesh, method, std, error, floor, regional, reference, topography
+    posed = _posed(*given, height, operator, memory)
+    problem, method = posed.problem, posed.method
+    # float32 could not hold a small anomaly on a high level.
+    level = posed.trends @ (posed.trends.T @ problem.observed)
+    lowered = jax.device_put(problem._with(observed=problem.observed - level))
+    solution = on_host(solve(lowered, method._solver(), key=jax.random.key(seed)))
+
+    stages, bounds = solution._end.kept, method._bounds
+    if stages.bounds is not None and not stages.reference_fits:
+        bounds = tuple(np.where(np.isfinite(bounds), bounds, stages.bounds).tolist())
+    model = np.where(posed.ground.active, np.clip(solution.model, *bounds), 0)
+    trend = level if solution.offsets is None else level + posed.trends @ solution.offsets
+    return Result(
+        survey=posed.survey,
+        mesh=problem.mesh,
+        model=model.astype(solution.model.dtype),
+        active=posed.ground.active,
+        observed=problem.observed,
+        predicted=solution.predicted + level,
+        regional=trend,
+        std=problem.error,
+        chi2=float(solution.chi2),
+        weight=float(stages.weight),
+        steps=int(solution.steps),
+        bounds=bounds,
+        status=status_text(solution.status),
+        operator=posed.form,
+        note=joined(*_notes(solution, method, bounds), posed.note),
+        flags=flags_text(solution.flags),
+    )
+
+
+def problem(
+    survey: Data | AnySurvey,
+    values: Any = None,
+    mesh: AnyMesh | AutoMesh | None = None,
+    *,
+    method: Method | None = None,
+    std: ArrayLike | None = None,
+    error: float | None = None,
+    floor: float | None = None,
+    regional: str = "none",
+    reference: ArrayLike = 0.0,
+    topography: Topography | None = None,
+    height: float | None = None,
+    operator: str = "auto",
+    memory: float | None = None,
+) -> MeshProblem:
+    """What `invert` solves, for `jaxinv.solve` with `Lanczos`, `Focusing` or `DataSpace`.
+
+    The arguments are those of `invert`; of the method, only the bounds and the weighting count.
+    The model is an array in the shape of the problem's `mesh`.
+    """
+    given = survey, values, mesh, method, std, error, floor, regional, reference, topography
+    return _posed(*given, height, operator, memory).problem
+
+
+class _Posed(NamedTuple):
+    problem: MeshProblem
+    survey: AnySurvey
+    method: Method
+    ground: Ground
+    trends: np.ndarray
+    form: str
+    note: str
+
+
+def _posed(
+    survey: Any,
+    values: Any,
+    mesh: Any,
+    method: Any,
+    std: Any,
+    error: float | None,
+    floor: float | None,
+    regional: str,
+    reference: ArrayLike,
+    topography: Topography | None,
+    height: float | None,
+    operator: str,
+    memory: float | None,
+) -> _Posed:
+    if isinstance(survey, Data):
+        if mesh is None and isinstance(values, AnyMesh | AutoMesh):
+            values, mesh = None, values
+        if values is not None:
+            raise InputError("Data carry their own values; give others with data.survey")
+        survey, values, std = survey.survey, survey.values, survey.std if std is None else std
     method, mesh = method or Smooth(), AutoMesh() if mesh is None else mesh
     _check(survey, method, operator, topography, height)
     dtype, observed = float_of(values), per_station(values, "values", len(survey))
     trends = trend_basis(survey, regional)
-    anomaly = observed - trends @ (trends.T @ observed)
-    deviation, error_note = deviations(anomaly, std, error, floor)
+    deviation, assumed = deviations(observed - trends @ (trends.T @ observed), std, error, floor)
     if isinstance(mesh, AutoMesh):
         if np.ndim(reference):
             raise InputError("a reference model needs its mesh (--mesh)")
         mesh, height = design_mesh(survey, mesh, topography, height)
     check_pair(survey, mesh)
-    geometry = Geometry.of(survey, mesh, np.dtype(float))
-    plan = make_plan(geometry, operator, memory, dtype, GRID_TOLERANCE)
+    plan = make_plan(
+        Geometry.of(survey, mesh, np.dtype(float)), operator, memory, dtype, GRID_TOLERANCE
+    )
     ground = find_ground(survey, mesh, topography, height)
-    start = _reference(reference, ground.active, method)
+    base = _reference(reference, ground.active, method).astype(dtype)
 
     kernel = plan.build()
-    prior = Prior.of(
-        mesh, _cell_weights(method, mesh, ground, kernel, survey, dtype), method.length, dtype
+    scale = 1 / (
+        _cell_weights(method, mesh, ground, kernel, survey, dtype) * np.sqrt(volumes(mesh))
     )
-    background = _response(kernel, start.astype(dtype)) if start.any() else 0.0
-    anomaly = anomaly - background
-    if plan.form == "dct" and isinstance(kernel, Chunked):
-        kernel = Cosines.build(kernel.geometry, prior.scale)
-    weighted_trends = np.linalg.qr(trends / deviation[:, None])[0].T
-    data = anomaly / deviation
-    data -= weighted_trends.T @ (weighted_trends @ data)
-    arrays = (array.astype(dtype) for array in (1 / deviation, weighted_trends, data))
-    system = jax.device_put(System(kernel, prior, *arrays))
-    order = neighbour_order(survey) if method.rule == "ncp" else np.arange(len(survey))
-    found = solve(system, method, start.ravel(), order.astype(np.int32), seed)
-
-    change = prior.scale * np.asarray(found.fit.model)
-    model = np.clip(start + change.reshape(mesh.shape), *found.bounds)
-    residual = np.asarray(found.fit.residual, float)
-    predicted, trend = observed - deviation * residual, np.zeros_like(observed)
-    if trends.size:
-        trend = predicted - background - _response(kernel, change)
-        trend = trends @ (trends.T @ trend)
-    return Result(
-        survey=survey,
-        mesh=mesh,
-        model=np.where(ground.active, model, 0).astype(dtype),
-        active=ground.active,
+    scale = (scale / scale.max()).astype(dtype)
+    flags = flagged(Flag.ASSUMED_ERRORS, bool(assumed) and error is None)
+    posed = MeshProblem(
+        mesh,
+        kernel,
+        Cosines.build(kernel.geometry, scale) if plan.form == "dct" else None,  # type: ignore[attr-defined]
+        base,
+        scale,
+        Stabiliser.of([np.diff(edges) for edges in mesh._edges], method.length, dtype),
+        neighbours=neighbour_order(survey).astype(np.int32),
+        flags=flags | flagged(Flag.BURIED_STATIONS, ground.buried),
+        most=MOST_DENSITY if survey.field is None else MOST_SUSCEPTIBILITY,
         observed=observed,
-        predicted=predicted,
-        regional=trend,
-        std=deviation,
-        chi2=float(np.mean(residual**2)),
-        weight=found.weight,
-        steps=int(found.fit.steps),
-        bounds=found.bounds,
-        status=status_text(found.status),
-        operator=plan.form,
-        note="; ".join(filter(None, [*found.notes, error_note, ground.note])),
+        error=deviation,
+        lower=method.lower,
+        upper=method.upper,
+        offsets=trends.T if trends.size else None,
     )
+    return _Posed(posed, survey, method, ground, trends, plan.form, joined(assumed, ground.note))
+
+
+def _notes(solution: Solution, method: Method, bounds: tuple[float, ...]) -> Iterator[str]:
+    stages, status = solution._end.kept, solution.status
+    if status == Status.FAILED:
+        yield "the solver overflowed: check the units of data and errors"
+        return
+    if stages.rule_failed:
+        yield f"the {method.rule} rule has no optimum here, so the errors set the weight"
+    if status == Status.TARGET_NOT_REACHED:
+        if stages.bounds_prevent_fit:
+            yield "no fit within the bounds: try wider bounds, padding or a regional"
+        else:
+            yield "no fit within the errors: try larger errors, smaller cells or a regional"
+        if stages.out_of_steps:
+            yield "all the steps allowed were used"
+    elif stages.reference_fits:
+        yield "the reference model fits the data already"
+    if bounds != method._bounds:
+        yield f"bounds taken as {bounds[0]:.3g} to {bounds[1]:.3g}"
+    if status == Status.MAX_STEPS:
+        yield "the model fits, but was still sharpening: try more steps"
+    if solution.flags & Flag.IMPLAUSIBLE_VALUES:
+        yield "no rock has such values: check the units, and the zero level (--regional)"
 
 
 def _check(survey: Any, method: Any, operator: str, topography: Any, height: float | None) -> None:
-    if not isinstance(survey, AnySurvey):
-        raise InputError(f"invert takes a Survey or a Profile first, not {type(survey).__name__}")
-    if not isinstance(method, Method):
-        raise InputError(f"method must be Smooth(), Focusing() or DataSpace(), not {method!r}")
+    check_type("the first argument", survey, AnySurvey, "Data, a Survey or a Profile")
+    check_type("the method", method, Method, "potential.Smooth(), Focusing() or DataSpace()")
     if operator == "dct" and (not isinstance(method, Smooth) or np.isfinite(method._bounds).any()):
         raise InputError(
             "the dct operator holds only smooth models without bounds; leave --operator out"
@@ -134,7 +234,7 @@ def _check(survey: Any, method: Any, operator: str, topography: Any, height: flo
 
 
 def _reference(reference: ArrayLike, active: np.ndarray, method: Method) -> np.ndarray:
-    model = finite_array(reference, "the reference model")
+    model = finite_floats("the reference model", reference)
     if model.shape not in ((), active.shape):
         raise InputError(
             f"the reference model has the shape {model.shape}, and the mesh {active.shape}"
@@ -156,10 +256,6 @@ def _cell_weights(
         reach = np.sqrt(squares).reshape(mesh.shape) / volumes(mesh)
         reach = np.maximum(reach, 1e-3 * reach[ground.active].max())
     return np.where(ground.active, reach ** (exponent / 2), np.inf)
-
-
-def _response(kernel: Operator, model: np.ndarray) -> np.ndarray:
-    return np.asarray(apply(kernel, model.reshape(1, -1)))[0]
 
 
 @jax.jit

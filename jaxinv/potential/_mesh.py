@@ -1,25 +1,31 @@
 """Rectilinear meshes of prisms (3D) and of rectangles with endless strike (2D)."""
 
 import math
+from functools import reduce
 
 import equinox as eqx
 import numpy as np
 from numpy.typing import ArrayLike
 
+from jaxinv._checks import finite_floats
 from jaxinv._errors import InputError
+from jaxinv._numerics import Constant
 from jaxinv.io.limits import MAX_CELLS, check_limit
-from jaxinv.potential._survey import AnySurvey, Profile, finite_array, origin_of
+from jaxinv.potential._survey import AnySurvey, Profile, origin_of
 
 
 class _Cells(eqx.Module):
     # Cell edges, held as the stations are: relative to an origin, in the kernels' axes.
     _local: tuple[np.ndarray, ...]
     _origin: tuple[float, ...] = eqx.field(static=True)
+    _plan: Constant | None = eqx.field(static=True, repr=False)  # as for the stations
 
     def _place(self, *edges: np.ndarray) -> None:
         check_limit(math.prod(len(axis) - 1 for axis in edges), MAX_CELLS, "cells", "the mesh")
         self._origin = tuple(origin_of(axis) for axis in edges)
         self._local = tuple(axis - start for axis, start in zip(edges, self._origin, strict=True))
+        even = all(np.ptp(np.diff(axis)) <= 1e-6 * np.diff(axis)[0] for axis in self._local[1:])
+        self._plan = Constant(np.concatenate(self._local[1:])) if even else None
 
     @property
     def _edges(self) -> list[np.ndarray]:
@@ -74,7 +80,7 @@ class Section(_Cells):
     datum: float = eqx.field(static=True)
 
     def __init__(self, x: ArrayLike, depth: ArrayLike, datum: float = 0.0) -> None:
-        self.datum = float(finite_array(datum, "datum"))
+        self.datum = float(finite_floats("datum", datum))
         self._place(_ordered(depth, "depth") - self.datum, _ordered(x, "x"))
 
     @property
@@ -93,6 +99,10 @@ def centres(edges: np.ndarray) -> np.ndarray:
     return (edges[1:] + edges[:-1]) / 2
 
 
+def volumes(mesh: AnyMesh) -> np.ndarray:
+    return reduce(np.multiply.outer, map(np.diff, mesh._edges))
+
+
 def check_pair(survey: AnySurvey, mesh: AnyMesh) -> None:
     if not isinstance(survey, AnySurvey) or not isinstance(mesh, AnyMesh):
         raise InputError(
@@ -106,7 +116,7 @@ def check_pair(survey: AnySurvey, mesh: AnyMesh) -> None:
 
 
 def _ordered(edges: ArrayLike, name: str, sign: int = 1) -> np.ndarray:
-    values = finite_array(edges, name)
+    values = finite_floats(name, edges)
     if values.ndim != 1 or len(values) < 2 or np.any(sign * np.diff(values) <= 0):
         order = "increasing" if sign > 0 else "decreasing (from the top down)"
         raise InputError(f"{name} must list two or more cell edges, {order}")

@@ -5,10 +5,10 @@ from typing import Any, ClassVar
 
 import equinox as eqx
 
+from jaxinv import solvers
+from jaxinv._checks import check_choice, check_range
 from jaxinv._errors import InputError
-from jaxinv.solvers._krylov.bounded import INNER_SOLVERS
-from jaxinv.solvers._krylov.tikhonov import SOLVERS
-from jaxinv.solvers._krylov.weight_rules import RULES
+from jaxinv.core.solver import Solver
 
 WEIGHTINGS = ("depth", "sensitivity")
 
@@ -18,7 +18,7 @@ def _setting(default: Any) -> Any:
 
 
 class _Method(eqx.Module):
-    _SOLVERS: ClassVar[tuple[str, ...]] = tuple(INNER_SOLVERS)
+    _KIND: ClassVar[Any]
 
     lower: float | None = _setting(None)
     upper: float | None = _setting(None)
@@ -30,20 +30,18 @@ class _Method(eqx.Module):
     max_steps: int = _setting(3000)
 
     def __check_init__(self) -> None:
-        check_choice("rule", self.rule, RULES)
-        check_choice("solver", self.solver, self._SOLVERS)
+        self._solver()
         check_choice("weighting", self.weighting, WEIGHTINGS)
         lower, upper = self._bounds
         if not lower < upper:
             raise InputError(f"the lower bound, {lower:g}, must be below the upper, {upper:g}")
-        if self.exponent is not None and not 0 <= self.exponent <= 4:
-            raise InputError(f"the exponent must be between 0 and 4, not {self.exponent:g}")
+        check_range("the exponent", self.exponent or 0, 0, 4)
         if not self.length > 0:
             raise InputError(f"the length must be positive, not {self.length:g}")
-        if self.max_steps < 1:
-            raise InputError(f"max_steps must be 1 or more, not {self.max_steps}")
-        if not 0 < getattr(self, "threshold", 1) < math.inf:
-            raise InputError("the threshold must be a positive fraction of the contrast")
+
+    def _solver(self) -> Solver:
+        settings = {"threshold": self.threshold} if hasattr(self, "threshold") else {}
+        return self._KIND(self.rule, solver=self.solver, max_steps=self.max_steps, **settings)
 
     @property
     def _bounds(self) -> tuple[float, float]:
@@ -70,7 +68,7 @@ class Smooth(_Method):
         max_steps: The work allowed for one solution, in products with the kernel and its transpose.
     """
 
-    _SOLVERS: ClassVar[tuple[str, ...]] = SOLVERS
+    _KIND: ClassVar[Any] = solvers.Lanczos
 
 
 class Focusing(_Method):
@@ -85,6 +83,7 @@ class Focusing(_Method):
     """
 
     threshold: float = _setting(0.002)
+    _KIND: ClassVar[Any] = solvers.Focusing
 
 
 class DataSpace(_Method):
@@ -98,11 +97,7 @@ class DataSpace(_Method):
     """
 
     threshold: float = _setting(0.1)
+    _KIND: ClassVar[Any] = solvers.DataSpace
 
 
 Method = Smooth | Focusing | DataSpace
-
-
-def check_choice(name: str, value: Any, choices: tuple[str, ...]) -> None:
-    if value not in choices:
-        raise InputError(f"{name} must be one of {', '.join(choices)}, not {value!r}")

@@ -5,8 +5,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from jaxinv import _figures
+from jaxinv._checks import check_choice
+from jaxinv.core.result import headline
 from jaxinv.potential._mesh import Mesh, Section, centres
-from jaxinv.potential._methods import check_choice
 from jaxinv.potential._result import Result
 from jaxinv.potential._survey import AnySurvey, Profile, Survey
 
@@ -25,7 +26,7 @@ def plot(result: Result, what: str = "model") -> "Figure":
     """
     check_choice("what", what, ("model", "fit"))
     survey, mesh = result.survey, result.mesh
-    title = f"χ² = {result.chi2:.3g}, {result.status.replace('_', ' ')}"
+    title = f"χ² = {result.chi2:.3g}, {headline(result.status, result.flags)}"
     if isinstance(survey, Profile) and isinstance(mesh, Section):
         return _profile(result, survey, mesh if what == "model" else None, title)
     assert isinstance(survey, Survey) and isinstance(mesh, Mesh)

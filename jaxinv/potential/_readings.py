@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from jaxinv._checks import check_choice, finite_floats
 from jaxinv._errors import InputError
-from jaxinv.potential._methods import check_choice
-from jaxinv.potential._survey import AnySurvey, finite_array
+from jaxinv.potential._survey import AnySurvey
 
 REGIONALS = ("none", "constant", "plane")
 DEFAULT_ERROR = 0.03
@@ -15,7 +15,7 @@ DEFAULT_FLOOR = 0.01  # of the largest anomaly
 
 
 def per_station(values: ArrayLike, name: str, count: int) -> np.ndarray:
-    array = finite_array(values, name).ravel()
+    array = finite_floats(name, values).ravel()
     if array.size != count:
         raise InputError(f"{name} has {array.size} entries, and the survey {count} stations")
     return array

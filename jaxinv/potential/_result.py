@@ -1,13 +1,13 @@
 """What an inversion returns."""
 
-import equinox as eqx
 import numpy as np
 
+from jaxinv.core.result import Described
 from jaxinv.potential._mesh import AnyMesh
 from jaxinv.potential._survey import AnySurvey
 
 
-class Result(eqx.Module):
+class Result(Described):
     """A model and its fit. Data are in mGal or nT, one entry to a station."""
 
     survey: AnySurvey
@@ -29,9 +29,11 @@ class Result(eqx.Module):
     steps: int
     """The work done, in products with the kernel and its transpose."""
     bounds: tuple[float, float]
-    status: str = eqx.field(static=True)
-    """One of "converged", "target_not_reached", "max_steps", "ambiguous" and "failed"."""
-    operator: str = eqx.field(static=True)
+    status: str
+    """The verdict, such as "converged" or "target_not_reached"."""
+    operator: str
     """The form of the kernel: "fft", "dense", "chunked" or "dct"."""
-    note: str = eqx.field(static=True)
+    note: str
     """What was assumed, and what to try if the run did not converge."""
+    flags: str = ""
+    """What a careful user would want to know, such as "assumed_errors;buried_stations"."""

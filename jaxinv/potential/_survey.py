@@ -7,9 +7,13 @@ import equinox as eqx
 import numpy as np
 from numpy.typing import ArrayLike
 
+from jaxinv._checks import finite_floats
 from jaxinv._errors import InputError
+from jaxinv._numerics import Constant
 
 Direction = tuple[float, float]
+
+MAX_GRIDS = 16  # that one convolution serves
 
 
 class Field(eqx.Module):
@@ -46,9 +50,12 @@ class _Stations(eqx.Module):
     _local: np.ndarray
     _origin: tuple[float, ...] = eqx.field(static=True)
     field: Field | None = eqx.field(static=True)
+    # For stations that may lie on grids, what the FFT must know even under jit: `_local`, with
+    # each elevation replaced by its number.
+    _plan: Constant | None = eqx.field(static=True, repr=False)
 
     def _place(self, **coordinates: ArrayLike) -> None:
-        arrays = [finite_array(values, name) for name, values in coordinates.items()]
+        arrays = [finite_floats(name, values) for name, values in coordinates.items()]
         try:
             points = np.stack(np.broadcast_arrays(*arrays), axis=-1).reshape(-1, len(arrays))
         except ValueError:
@@ -59,6 +66,9 @@ class _Stations(eqx.Module):
         points[:, 0] *= -1
         self._origin = tuple(origin_of(axis) for axis in points.T)
         self._local = points - self._origin
+        levels, level = np.unique(self._local[:, 0], return_inverse=True)
+        plan = np.column_stack([level, self._local[:, 1:]])
+        self._plan = Constant(plan) if len(levels) <= MAX_GRIDS and _gridded(plan) else None
 
     @property
     def _points(self) -> np.ndarray:
@@ -131,6 +141,12 @@ class Profile(_Stations):
 AnySurvey = Survey | Profile
 
 
+def _gridded(plan: np.ndarray) -> bool:
+    """Whether each horizontal coordinate steps by few distinct distances."""
+    steps = (np.diff(np.unique(axis.round(6))).round(5) for axis in plan.T[1:])
+    return all(len(np.unique(each)) <= MAX_GRIDS for each in steps)
+
+
 def unit_vector(survey: AnySurvey, direction: Direction) -> np.ndarray:
     """A direction's components along the kernels' axes."""
     inclination, declination = np.radians(direction)
@@ -146,21 +162,10 @@ def origin_of(values: np.ndarray) -> float:
     return 1000.0 * math.trunc(values[np.argmin(np.abs(values))] / 1000)
 
 
-def finite_array(values: Any, name: str) -> np.ndarray:
-    try:
-        array = np.asarray(values, dtype=np.float64)
-    except (TypeError, ValueError):
-        raise InputError(f"{name} must be numbers") from None
-    bad = np.flatnonzero(~np.isfinite(array))
-    if len(bad):
-        raise InputError(f"{name} must be finite, but entry {bad[0]} is {array.flat[bad[0]]}")
-    return array
-
-
 def _direction(angles: Any, name: str) -> Direction | None:
     if angles is None:
         return None
-    values = finite_array(angles, f"the direction of the {name}")
+    values = finite_floats(f"the direction of the {name}", angles)
     if values.shape != (2,) or abs(values[0]) > 90 or abs(values[1]) > 360:
         raise InputError(
             f"the {name} needs an inclination within ±90° and a declination within ±360°, "

@@ -32,6 +32,7 @@ def summary_columns(result: Result) -> dict[str, Any]:
         "operator": result.operator,
         "weight": result.weight,
         "steps": result.steps,
+        "flags": result.flags,
         "note": result.note,
     }
 

@@ -5,32 +5,101 @@ so it costs one Jacobian and no further forward solve; the true objective then a
 the step. The two misfits agree as the steps converge.
 """
 
-from collections.abc import Callable
 from typing import Any, NamedTuple
 
+import equinox as eqx
 import jax
 import jax.numpy as jnp
 from jax import Array
 
-from jaxinv._numerics import matmul, select
-from jaxinv.core.small import solve_positive
-from jaxinv.core.status import Status
+from jaxinv._checks import check_range
+from jaxinv._numerics import is_known, matmul, select
+from jaxinv.core.objective import Objective
+from jaxinv.core.problem import Problem
+from jaxinv.core.solver import End, Report
+from jaxinv.core.status import RUNNING, Status
+from jaxinv.core.verdict import noise_limit
 from jaxinv.solvers._discrepancy import solve_for_misfit
-from jaxinv.solvers.roughness import Roughness
-
-Linearise = Callable[[Array], tuple[Array, Array]]
+from jaxinv.solvers._regularised import NO_ROUGHNESS, Regularising, as_number
+from jaxinv.solvers._roughness import Roughness
 
 _GOAL_SHARE = 0.1  # of the present misfit: asking for more at once overshoots
 _LEAST_WEIGHT = (0.1, 1.0, 2.0)  # of the last, after a step shortened never, once or more
-_LONGEST_STEP = 3.0  # of any parameter; they are logarithms
+_LONGEST_STEP = 3.0  # of any coordinate that is a logarithm
 _SHORTENING = 0.4
 _MOST_SHORTENINGS = 4
 _MISFIT_TOLERANCE = 0.03
 _ROUGHNESS_TOLERANCE = 0.03
 _STALL = 0.02  # a step that lowers the misfit by less than this share has stalled
 _MOST_STALLS = 3
-_RELAXATION = 0.1  # of the best misfit, given up for smoothness when the target is out of reach
-_BLOCKY_SOFTENING = 0.01  # differences below this count as none
+_RELAXATION = 0.1  # of the best misfit, at most, given up when the target is out of reach
+_REVERSAL = -0.7  # the cosine between a step and the last, below which it is halved
+
+
+class Occam(Regularising):
+    """The smoothest model that fits, by a dense Jacobian: for up to a few thousand parameters.
+
+    If the target is out of reach, the answer is a smooth model within a tenth of the best misfit.
+
+    Args:
+        roughness: Default: the problem's own, or else first differences along each axis of
+            each array in the model.
+        target: The chi2 to reach.
+        weight: Hold the weight of the roughness at this, and ignore the target.
+        tolerance: At the final weight, go on until a step gains less than this share. None stops
+            as soon as the misfit and the roughness have settled to 3%, which is much quicker.
+        max_steps: The most Jacobians for the search, and for each descent at one weight.
+    """
+
+    roughness: Roughness | None = None
+    target: Any = eqx.field(default=1.0, converter=as_number)
+    weight: Any = eqx.field(default=None, converter=as_number)
+    tolerance: float | None = eqx.field(static=True, default=1e-12)
+    max_steps: int = eqx.field(static=True, default=300)
+
+    def __check_init__(self) -> None:
+        if is_known(self.target):
+            check_range("the target chi2", self.target, 1e-6, 1e6)
+
+    def _target(self) -> Any:
+        return self.target
+
+    def _minimise(self, problem: Problem, key: Array | None, report: Report | None) -> End:
+        plain = self.weight is None and self.tolerance is None
+        bounded = problem.lower is not None or problem.upper is not None
+        if not (problem._costly and plain and is_known((problem, self))) or bounded:
+            return super()._minimise(problem, key, report)
+        # Returning to the host shows progress, and lets Ctrl-C through.
+        objective = Objective.prepared(problem)
+        roughness = jax.device_put(self._roughness(objective))
+        state = _begin(objective, roughness, self.target)
+        while int(state.status) == RUNNING:
+            linearisation = _linearise(objective, state.candidate.model)
+            state = _step(state, *linearisation, objective, roughness, self.max_steps)
+            if report:
+                report(int(state.steps), float(state.chi2))
+        return _end(state)
+
+    def _search(self, objective: Objective, key: Array | None) -> End:
+        if self.weight is not None:
+            return self._at_weight(objective, objective.start, self.weight)
+        roughness = self._roughness(objective)
+        state = _begin(objective, roughness, self.target)
+
+        def step(state: _State) -> _State:
+            linearisation = objective.linearise(state.candidate.model)
+            return _step(state, *linearisation, objective, roughness, self.max_steps)
+
+        if objective.bounded:
+            heavy = jnp.sum(roughness._project(objective.linearise(objective.start)[1]) ** 2)
+            return self._at_target(objective, objective.start, heavy / objective.count, self.target)
+        state = jax.lax.while_loop(lambda state: state.status == RUNNING, step, state)
+        end = _end(state)
+        if self.tolerance is None:
+            return end
+        weight = jnp.where(end.weight > 0, end.weight, state.candidate_weight)
+        exact = self._at_target(objective, end.coordinates, weight, state.target)
+        return exact._replace(steps=end.steps + exact.steps)
 
 
 class _Point(NamedTuple):
@@ -38,199 +107,196 @@ class _Point(NamedTuple):
     z: Array
 
 
-class OccamState(NamedTuple):
-    """`point.model` is the model so far, `chi2` its misfit and `weight` that of its roughness."""
+class Kept(NamedTuple):
+    """The answer so far: the last model that met the target, or else the one that fits best."""
 
-    point: _Point
+    model: Array
     chi2: Array
     weight: Array
-    steps: Array
-    status: Array
-    target: Array  # raised once it proves out of reach
-    relaxed: Array
+    jacobian: Array
+    start_chi2: Array
+
+
+class _State(NamedTuple):
+    point: _Point
+    misfit: Array
+    chi2: Array
+    weight: Array
     candidate: _Point
     candidate_weight: Array
+    kept: Any  # a Kept
+    least_chi2: Array
+    target: Array  # raised once it proves out of reach
+    relaxed: Array
     shortenings: Array
     stalls: Array
-
-    @property
-    def model(self) -> Array:
-        return self.point.model
+    steps: Array
+    status: Array
 
 
-def occam(
-    linearise: Linearise,
-    reference: Array,
+_linearise = jax.jit(Objective.linearise)
+
+
+@jax.jit
+def _begin(objective: Objective, roughness: Roughness, target: Any) -> _State:
+    start = objective.start
+    point = _Point(start, roughness._measure(start - objective.reference))
+    zero, count = jnp.zeros((), start.dtype), jnp.int32(0)
+    unknown, shape = zero + jnp.inf, (objective.rows, len(start))
+    kept = Kept(start, unknown, zero, jnp.zeros(shape, start.dtype), unknown)
+    goals = unknown, jnp.asarray(target, start.dtype), jnp.bool_(False)
+    return _State(point, unknown, unknown, zero, point, zero, kept, *goals, *[count] * 4)
+
+
+def _end(state: _State) -> End:
+    return End(state.kept.model, state.status, state.steps, state.kept.weight, kept=state.kept)
+
+
+@jax.jit
+def _step(
+    state: _State,
+    residual: Array,
+    jacobian: Array,
+    objective: Objective,
     roughness: Roughness,
-    count: Any,
-    *,
-    target: Any = 1.0,
-    blocky: bool = False,
-    max_steps: int = 60,
-) -> OccamState:
-    """Run Occam to its end in one compiled loop, from the model `reference`.
-
-    Args:
-        linearise: Gives a model's error-weighted residuals (predicted minus observed) and their
-            Jacobian. Masked data have zeros in both.
-        count: The number of unmasked data; chi2 is the sum of squares over it.
-        blocky: Penalise the L1 norm of z instead of its square.
-        max_steps: The most calls of `linearise`.
-
-    If the target is out of reach, the result is the smoothest model within a tenth of the best
-    misfit found, with the status TARGET_NOT_REACHED.
-    """
-
-    def step(state: OccamState) -> OccamState:
-        return occam_step(
-            state, linearise, reference, roughness, count, blocky=blocky, max_steps=max_steps
-        )
-
-    start = occam_start(reference, roughness, target)
-    return jax.lax.while_loop(lambda state: state.status == Status.RUNNING, step, start)
-
-
-def occam_start(reference: Array, roughness: Roughness, target: Any = 1.0) -> OccamState:
-    """The state before the first step, for callers who loop on the host to show progress."""
-    dtype = reference.dtype
-    point = _Point(reference, jnp.zeros(roughness.size, dtype))
-    zero, unknown = jnp.int32(0), jnp.array(jnp.inf, dtype)
-    return OccamState(
-        point=point,
-        chi2=unknown,
-        weight=jnp.zeros((), dtype),
-        steps=zero,
-        status=jnp.int32(Status.RUNNING),
-        target=jnp.asarray(target, dtype),
-        relaxed=jnp.bool_(False),
-        candidate=point,
-        candidate_weight=jnp.zeros((), dtype),
-        shortenings=zero,
-        stalls=zero,
-    )
-
-
-def occam_step(
-    state: OccamState,
-    linearise: Linearise,
-    reference: Array,
-    roughness: Roughness,
-    count: Any,
-    *,
-    blocky: bool = False,
-    max_steps: int = 60,
-    cautious: bool = False,
-) -> OccamState:
-    """Judge the candidate and make the next. Call it while the status is RUNNING.
-
-    If `cautious`, a step that was cut to the longest allowed does not count as whole. That takes
-    more steps, but keeps a section from stalling when a few poorly sensed cells limit every one.
-    """
-    residual, jacobian = linearise(state.candidate.model)
-    count = jnp.asarray(count, residual.dtype)
-    chi2 = jnp.sum(residual**2) / count
-    judged, accepted = _judge(state, chi2, count, blocky)
-    out_of_steps = jnp.where(judged.relaxed, Status.TARGET_NOT_REACHED, Status.MAX_STEPS)
-    stopped = (judged.status == Status.RUNNING) & (judged.steps >= max_steps)
+    max_steps: Any,
+) -> _State:
+    """Judge the candidate, whose residual and Jacobian these are, and make the next."""
+    expected = objective.expected(residual)
+    judged, accepted = _judge(state, jnp.sum(residual**2), expected, jacobian, roughness)
+    out_of_steps = jnp.where(judged.relaxed, Status.CONVERGED, Status.MAX_STEPS)
+    stopped = (judged.status == RUNNING) & (judged.steps >= max_steps)
     judged = judged._replace(status=jnp.where(stopped, out_of_steps, judged.status).astype("int32"))
+
+    def longest(step: Array) -> Array:
+        return jnp.max(jnp.where(objective.problem._logarithms(), jnp.abs(step), 0))
 
     def shorten() -> tuple[_Point, Array]:
         # A step that fails at every length is dropped, and the next starts afresh from the model.
-        share = jnp.where(judged.shortenings < _MOST_SHORTENINGS, _SHORTENING, 0).astype(chi2.dtype)
-        return _towards(judged.point, judged.candidate, share), judged.candidate_weight
+        share = jnp.where(judged.shortenings < _MOST_SHORTENINGS, _SHORTENING, 0)
+        shorter = _towards(judged.point, judged.candidate, share.astype(residual.dtype))
+        return shorter, judged.candidate_weight
 
     def propose() -> tuple[_Point, Array]:
         # The weight may fall only after a whole step: a lower one asks more of the linearisation.
+        last = judged.point.model - state.point.model
         setbacks = jnp.minimum(state.shortenings, 2)
-        if cautious:
-            length = jnp.max(jnp.abs(judged.model - state.model))
-            setbacks = jnp.maximum(setbacks, length > 0.99 * _LONGEST_STEP)
-        lowest = judged.weight * jnp.array(_LEAST_WEIGHT, chi2.dtype)[setbacks]
-        return _propose(judged, residual, jacobian, reference, roughness, count, lowest, blocky)
+        if objective.problem._costly:  # in a section, a few poorly sensed cells limit every step
+            setbacks = jnp.maximum(setbacks, longest(last) > 0.99 * _LONGEST_STEP)
+        lowest = judged.weight * jnp.array(_LEAST_WEIGHT, residual.dtype)[setbacks]
+        whole, weight = _solved(judged, residual, jacobian, objective, roughness, expected, lowest)
+        step = whole.model - judged.point.model
+        share = _LONGEST_STEP / jnp.maximum(longest(step), _LONGEST_STEP)
+        # Whole steps can swing between two models for ever, with the answer half way.
+        swings = jnp.sum(step * last) < _REVERSAL * jnp.linalg.norm(step) * jnp.linalg.norm(last)
+        swings &= judged.chi2 < 1.2 * judged.target
+        return _towards(judged.point, whole, jnp.where(swings, share / 2, share)), weight
 
-    running = judged.status == Status.RUNNING
-    candidate, weight = jax.lax.cond(accepted & running, propose, shorten)
+    candidate, weight = jax.lax.cond(accepted & (judged.status == RUNNING), propose, shorten)
     return judged._replace(candidate=candidate, candidate_weight=weight)
 
 
-def _judge(state: OccamState, chi2: Array, count: Array, blocky: bool) -> tuple[OccamState, Array]:
-    scale = z_scale(state.point.z, blocky)
-    before, after = (jnp.sum((point.z / scale) ** 2) for point in (state.point, state.candidate))
-    gain = count * (state.chi2 - chi2) + state.candidate_weight * (before - after)
-    dropped = state.shortenings >= _MOST_SHORTENINGS
-    accepted = jnp.isfinite(chi2) & ((gain >= -1e-4 * count * chi2) | dropped)
+def _tolerance(expected: Array) -> Array:
+    """On the misfit: with many data, 3% would be more than noise explains."""
+    return jnp.minimum(_MISFIT_TOLERANCE, 2 * expected**-0.5)
 
-    on_target = jnp.abs(chi2 / state.target - 1) < _MISFIT_TOLERANCE
-    tolerance = _ROUGHNESS_TOLERANCE / (10 if blocky else 1)
-    settled = jnp.abs(after - before) <= tolerance * after
+
+def _judge(
+    state: _State, misfit: Array, expected: Array, jacobian: Array, roughness: Roughness
+) -> tuple[_State, Array]:
+    chi2, tolerance, scale = (
+        misfit / expected,
+        _tolerance(expected),
+        roughness._scale(state.point.z),
+    )
+    before, after = (jnp.sum((point.z / scale) ** 2) for point in (state.point, state.candidate))
+    gain = state.misfit - misfit + state.candidate_weight * (before - after)
+    dropped = state.shortenings >= _MOST_SHORTENINGS
+    accepted = jnp.isfinite(chi2) & ((gain >= -1e-4 * misfit) | dropped)
+
+    on_target = jnp.abs(chi2 / state.target - 1) < tolerance
+    settled = (
+        jnp.abs(after - before) <= _ROUGHNESS_TOLERANCE / (10 if roughness._blocky else 1) * after
+    )
     improvement = state.chi2 - chi2
-    smoothest = (chi2 < state.target) & (after < 1e-5) & (jnp.abs(improvement) < 1e-3 * count**-1)
+    flat = state.candidate_weight * after <= NO_ROUGHNESS * misfit
+    smoothest = (chi2 < state.target) & flat & (jnp.abs(state.misfit - misfit) < 1e-3)
     finished = (on_target & settled & (state.steps > 0)) | smoothest
 
-    shortfall = chi2 - state.target
+    shortfall, least = chi2 - state.target, jnp.minimum(state.least_chi2, chi2)
     slow = (improvement < _STALL * chi2) & (improvement < 0.2 * shortfall) & (shortfall > 0)
     stalls = jnp.where(slow & ~on_target, state.stalls + 1, 0)
     relax = stalls >= _MOST_STALLS
-    relaxed_target = chi2 + jnp.minimum(_RELAXATION * chi2, shortfall)
-    ending = jnp.where(state.relaxed, Status.TARGET_NOT_REACHED, Status.CONVERGED)
+    # The last few percent of the misfit are not worth the wild model that they take, but they are
+    # never given up at the price of a fit that noise explains.
+    limit = state.target * noise_limit(expected)
+    most = jnp.minimum((1 + _RELAXATION) * least, jnp.where(least < limit, limit, jnp.inf))
+    relaxed_target = jnp.clip(most / (1 + tolerance), least, 2 * least - state.target)
+    target = jnp.where(
+        relax & ~state.relaxed, jnp.maximum(relaxed_target, state.target), state.target
+    )
+
+    start_chi2 = jnp.where(state.steps == 0, chi2, state.kept.start_chi2)
+    newest = Kept(state.candidate.model, chi2, state.candidate_weight, jacobian, start_chi2)
+    worth_keeping = accepted & (chi2 <= jnp.maximum(state.kept.chi2, target * (1 + tolerance)))
     if_accepted = state._replace(
         point=state.candidate,
+        misfit=misfit,
         chi2=chi2,
         weight=state.candidate_weight,
-        status=jnp.where(finished | (relax & state.relaxed), ending, state.status).astype("int32"),
-        target=jnp.where(relax, relaxed_target, state.target),
+        least_chi2=least,
+        status=jnp.where(finished | (relax & state.relaxed), Status.CONVERGED, state.status),
+        target=target,
         relaxed=state.relaxed | relax,
         shortenings=jnp.int32(0),
         stalls=jnp.where(relax, 0, stalls),
+        kept=None,
     )
     if_rejected = state._replace(
         shortenings=state.shortenings + 1,
-        status=jnp.where(state.steps == 0, Status.FAILED, state.status).astype("int32"),
+        status=jnp.where(state.steps == 0, Status.FAILED, state.status),
+        kept=None,
     )
-    return select(accepted, if_accepted, if_rejected)._replace(steps=state.steps + 1), accepted
+    kept = select(worth_keeping, newest, state.kept)
+    return select(accepted, if_accepted, if_rejected)._replace(
+        steps=state.steps + 1, kept=kept
+    ), accepted
 
 
-def _propose(
-    state: OccamState,
+def _solved(
+    state: _State,
     residual: Array,
     jacobian: Array,
-    reference: Array,
+    objective: Objective,
     roughness: Roughness,
-    count: Array,
+    expected: Array,
     lowest: Array,
-    blocky: bool,
 ) -> tuple[_Point, Array]:
-    scale = z_scale(state.point.z, blocky)
-    flat = roughness.flat.astype(residual.dtype)
-    data = matmul(jacobian, state.model - reference) - residual
-    system = jnp.column_stack([roughness.project(jacobian) * scale, data])
+    """The solution of the linearised problem, and its weight."""
+    scale = roughness._scale(state.point.z)
+    flat = roughness._flat.astype(residual.dtype)
+    data = matmul(jacobian, roughness._expand(state.point.z)) - residual
+    system = jnp.column_stack([roughness._project(jacobian) * scale, data])
     # The flat part costs nothing, so it is solved for exactly and leaves the system.
     free = matmul(jacobian, flat)
-    ridge = 1e-10 * jnp.eye(flat.shape[1], dtype=flat.dtype)
-    shares = solve_positive(matmul(free.T, free) + ridge, matmul(free.T, system))
+    shares = matmul(roughness._flat_shares(free, jnp.sum(jacobian**2)), system)
     system -= matmul(free, shares)
 
     goal = jnp.maximum(state.target, _GOAL_SHARE * state.chi2)
     first = state.weight == 0
-    heavy = jnp.sum(system[:, :-1] ** 2) / count
+    heavy = jnp.sum(system[:, :-1] ** 2) / expected
     scaled_z, weight = solve_for_misfit(
         system[:, :-1],
         system[:, -1],
-        goal=goal * count,
-        tolerance=jnp.where(goal > state.target, 0.7, _MISFIT_TOLERANCE / 3),
+        goal=goal * expected,
+        tolerance=jnp.where(goal > state.target, 0.7, _tolerance(expected) / 3),
         guess=jnp.where(first, heavy, state.weight * jnp.minimum(goal / state.chi2, 1)),
         lowest=jnp.where(first, heavy / 100, lowest),
     )
     z = scaled_z * scale
     level = shares[:, -1] - matmul(shares[:, :-1], scaled_z)
-    whole = _Point(reference + matmul(flat, level) + roughness.expand(z), z)
-    length = jnp.max(jnp.abs(whole.model - state.model))
-    return _towards(state.point, whole, _LONGEST_STEP / jnp.maximum(length, _LONGEST_STEP)), weight
-
-
-def z_scale(z: Array, blocky: bool) -> Array:
-    """Dividing z by this turns its squared norm into its L1 norm."""
-    return (z**2 + _BLOCKY_SOFTENING**2) ** 0.25 if blocky else jnp.ones_like(z)
+    change = matmul(flat, level) + roughness._expand(z - state.point.z)
+    return _Point(state.point.model + change, z), weight
 
 
 def _towards(origin: _Point, end: _Point, share: Array) -> _Point:

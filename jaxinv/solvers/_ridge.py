@@ -1,22 +1,26 @@
 """Damped least squares within bounds (Levenberg–Marquardt, or ridge regression)."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
+from functools import partial
 from typing import Any, NamedTuple
 
+import equinox as eqx
 import jax
 import jax.numpy as jnp
 from jax import Array
 
+from jaxinv._checks import check_range
 from jaxinv._numerics import matmul, select
+from jaxinv.core.objective import Linearise, Objective
 from jaxinv.core.small import solve_positive
-from jaxinv.core.status import Status
-
-Linearise = Callable[[Array], tuple[Array, Array]]
+from jaxinv.core.solver import End
+from jaxinv.core.status import RUNNING, Status
+from jaxinv.solvers._local import LocalSolver
 
 _FIRST_DAMPING = 0.03
 
 
-class LeastSquaresState(NamedTuple):
+class _State(NamedTuple):
     """`model` is the best so far, and `misfit` its sum of squared residuals."""
 
     model: Array
@@ -30,71 +34,64 @@ class LeastSquaresState(NamedTuple):
     promised: Array  # the fall in misfit that the linearisation expects of the candidate
 
 
-def by_autodiff(residual: Callable[[Array], Array]) -> Linearise:
-    """Residuals with their Jacobian, by forward-mode differentiation."""
-
-    def linearise(model: Array) -> tuple[Array, Array]:
-        jacobian, values = jax.jacfwd(lambda m: (residual(m),) * 2, has_aux=True)(model)
-        return values, jacobian
-
-    return linearise
+def minimise(linearise: Linearise, start: Array, lower: Array, upper: Array, steps: int) -> Array:
+    """A rough fit of bare residuals, for an estimate that is no answer and needs no verdict."""
+    state = _begin(jnp.clip(start, lower, upper))
+    return _run(lambda state: _step(linearise, state, lower, upper, 1e-4), state, steps).model
 
 
-def least_squares(
-    linearise: Linearise,
-    start: Array,
-    lower: Any = -jnp.inf,
-    upper: Any = jnp.inf,
-    *,
-    max_steps: Any = 100,
-    tolerance: float = 1e-4,
-    damping: float = _FIRST_DAMPING,
-) -> LeastSquaresState:
-    """Minimise the sum of squared residuals from `start`, in one compiled loop.
+class Ridge(LocalSolver):
+    """Damped least squares for parameters of like scale, such as logarithms (Inman, 1975).
 
-    `linearise` gives a model's residuals and their Jacobian. The damping treats all parameters
-    alike, so give them like scales, such as logarithms. Equal bounds fix a parameter. The fit has
-    converged when a step changes the misfit by less than the share `tolerance`. `damping` is that
-    of the first step, as a share of the mean curvature: small for a start near the answer.
+    A step costs a fraction of one by `LeastSquares`, so it suits large batches of small problems.
+
+    Args:
+        starts: Race this many starts. All take a few steps, a quarter take more, and the best goes
+            on to the end. The first is the given one, and the others are spread between the bounds.
+        tolerance: Stop when a step changes the misfit by less than this share.
+        damping: Of the first step, as a share of the mean curvature: small near the answer.
+        max_steps: The most Jacobians to compute after the race.
     """
-    state = _begin(jnp.clip(start, lower, upper).astype(start.dtype), damping)
-    return _run(lambda state: _step(linearise, state, lower, upper, tolerance), state, max_steps)
+
+    starts: int = eqx.field(static=True, default=1)
+    tolerance: float = eqx.field(static=True, default=1e-12)
+    damping: float = eqx.field(static=True, default=_FIRST_DAMPING)
+    max_steps: int = eqx.field(static=True, default=100)
+
+    def __check_init__(self) -> None:
+        check_range("tolerance", self.tolerance, 0, 1)
+        check_range("damping", self.damping, 0, 1e6)
+
+    def _from(self, objective: Objective, starts: Array) -> End:
+        """The fit from the winner among `starts`, (starts, coordinates)."""
+        lower, upper = objective.lower, objective.upper
+        tolerance = max(self.tolerance, 4 * float(jnp.finfo(starts.dtype).eps))
+        states = jax.vmap(partial(_begin, damping=self.damping))(jnp.clip(starts, lower, upper))
+        step = jax.jit(lambda state: _step(objective.linearise, state, lower, upper, tolerance))
+        for steps, survivors in _rounds(len(starts)):
+            states = jax.lax.fori_loop(0, steps, lambda _, field: jax.vmap(step)(field), states)
+            states = _rows(states, jnp.argsort(states.misfit)[:survivors])
+        winner = _rows(states, 0)._replace(status=jnp.int32(RUNNING))
+        end = _run(step, winner, winner.steps + self.max_steps)
+        return self._ended(objective, end.model, end.status, end.steps, end.normal)
 
 
-def best_of_starts(
-    linearise: Linearise,
-    starts: Array,
-    lower: Any,
-    upper: Any,
-    *,
-    heats: Sequence[tuple[int, int]],
-    max_steps: int = 100,
-    tolerance: float = 1e-4,
-) -> LeastSquaresState:
-    """Race many `starts` (starts, parameters), and take the winner to convergence.
-
-    Each heat is (steps, survivors): all take that many more steps, and the best go on.
-    """
-    states = jax.vmap(_begin)(jnp.clip(starts, lower, upper).astype(starts.dtype))
-    step = jax.jit(lambda state: _step(linearise, state, lower, upper, tolerance))
-    for steps, survivors in heats:
-        states = jax.lax.fori_loop(0, steps, lambda _, field: jax.vmap(step)(field), states)
-        states = _rows(states, jnp.argsort(states.misfit)[:survivors])
-    winner = _rows(states, jnp.argmin(states.misfit))
-    return _run(step, winner._replace(status=jnp.int32(Status.RUNNING)), winner.steps + max_steps)
+def _rounds(starts: int) -> list[tuple[int, int]]:
+    """The steps that each round of a race takes, and how many survive it."""
+    return [(6, max(1, starts // 4)), (8, 1)] if starts > 1 else []
 
 
-def _rows(states: LeastSquaresState, index: Array) -> LeastSquaresState:
+def _rows(states: _State, index: Any) -> _State:
     return jax.tree.map(lambda leaf: leaf[index], states)
 
 
-def _begin(start: Array, damping: float = _FIRST_DAMPING) -> LeastSquaresState:
+def _begin(start: Array, damping: float = _FIRST_DAMPING) -> _State:
     size, zero = len(start), jnp.zeros((), start.dtype)
-    return LeastSquaresState(
+    return _State(
         model=start,
         misfit=zero + jnp.inf,
         steps=jnp.int32(0),
-        status=jnp.int32(Status.RUNNING),
+        status=jnp.int32(RUNNING),
         normal=jnp.zeros((size, size), start.dtype),
         gradient=jnp.zeros_like(start),
         damping=zero + damping,
@@ -103,19 +100,13 @@ def _begin(start: Array, damping: float = _FIRST_DAMPING) -> LeastSquaresState:
     )
 
 
-def _run(
-    step: Callable[[LeastSquaresState], LeastSquaresState], state: LeastSquaresState, max_steps: Any
-) -> LeastSquaresState:
-    end = jax.lax.while_loop(
-        lambda state: (state.status == Status.RUNNING) & (state.steps < max_steps), step, state
+def _run(step: Callable[[_State], _State], state: _State, max_steps: Any) -> _State:
+    return jax.lax.while_loop(
+        lambda state: (state.status == RUNNING) & (state.steps < max_steps), step, state
     )
-    status = jnp.where(end.status == Status.RUNNING, Status.MAX_STEPS, end.status)
-    return end._replace(status=status.astype("int32"))
 
 
-def _step(
-    linearise: Linearise, state: LeastSquaresState, lower: Any, upper: Any, tolerance: float
-) -> LeastSquaresState:
+def _step(linearise: Linearise, state: _State, lower: Any, upper: Any, tolerance: float) -> _State:
     residual, jacobian = linearise(state.candidate)
     # One product gives JᵀJ, Jᵀr and rᵀr.
     both = jnp.column_stack([jacobian, residual])
@@ -143,10 +134,10 @@ def _step(
     move = candidate - model
     promised = -jnp.sum(move * (2 * gradient + jnp.sum(normal * move, axis=1)))
 
-    negligible = tolerance * misfit + 1e-12
+    negligible = tolerance * (misfit + 1e-8)
     converged = (fall <= negligible) & (jnp.abs(promised) <= negligible)
-    status = jnp.where(converged, Status.CONVERGED, Status.RUNNING)
+    status = jnp.where(converged, Status.CONVERGED, RUNNING)
     status = jnp.where(jnp.isfinite(misfit), status, Status.FAILED).astype("int32")
-    return LeastSquaresState(
+    return _State(
         model, misfit, state.steps + 1, status, normal, gradient, damping, candidate, promised
     )

@@ -1,16 +1,17 @@
 """Vertical electrical soundings over a layered earth."""
 
 from jaxinv.layered.few import Layers
+from jaxinv.layered.genetic import Genetic
 from jaxinv.layered.smooth import Occam
 from jaxinv.ves._forward import forward
-from jaxinv.ves._genetic import Genetic
-from jaxinv.ves._invert import invert
+from jaxinv.ves._invert import invert, problem
 from jaxinv.ves._plot import plot
 from jaxinv.ves._reading.read import read
 from jaxinv.ves._result import Result
 from jaxinv.ves._sounding import Sounding
 from jaxinv.ves._survey import Survey, dipole_dipole, four_electrodes, schlumberger, wenner
 from jaxinv.ves.networks._method import Neural
+from jaxinv.ves.networks._train import train
 
 __all__ = [
     "Genetic",
@@ -25,7 +26,9 @@ __all__ = [
     "four_electrodes",
     "invert",
     "plot",
+    "problem",
     "read",
     "schlumberger",
+    "train",
     "wenner",
 ]

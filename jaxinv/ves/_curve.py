@@ -8,11 +8,12 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
+from jax.tree_util import Partial
 
 from jaxinv._numerics import einsum, matmul
 from jaxinv.batch.chunks import Gathered
+from jaxinv.core.solution import Solution
 from jaxinv.layered.curve import Curve
-from jaxinv.solvers._ridge import Linearise
 from jaxinv.ves._forward import filter_of, layer_tanh, resistivity_transform
 from jaxinv.ves._segments import segments
 from jaxinv.ves._survey import MEDIAN_DEPTH, Survey
@@ -22,24 +23,23 @@ _MOST_LAYERS_IN_FORWARD_MODE = 6  # which then fuses into one kernel, and is twi
 
 
 class SoundingCurve(Curve):
-    """One sounding. Padding has no `inverse_error`, and repeats the last reading's geometry."""
+    """One sounding, as ln ρa. Padding is masked, and repeats the last reading's geometry.
 
-    inverse_error: Any
+    Its offsets, if shifts are estimated, mark the readings of each segment.
+    """
+
     ab2: Any
-    mn2: Any
     wavenumbers: Any
     weights: Any
-    segment: Any  # per reading, 0 where it is not shifted; None unless shifts are estimated
 
     def predict(self, resistivity: Array, thickness: Array) -> Array:
-        tanh = layer_tanh(self.wavenumbers, thickness[:, None])
-        transform = resistivity_transform(resistivity[:, None], tanh)
-        return matmul(self.weights, transform)
+        return jnp.log(self._apparent(resistivity, thickness))
 
-    def residual(self, resistivity: Array, thickness: Array) -> Array:
-        return self._weighted(self.predict(resistivity, thickness))
+    def predict_roughly(self, resistivity: Array, thickness: Array) -> Array:
+        # float64 logarithms would cost a fifth of a genetic search.
+        return jnp.log(self._apparent(resistivity, thickness).astype(jnp.float32))
 
-    def linearise(self, parameters: Array) -> tuple[Array, Array]:
+    def slopes(self, parameters: Array) -> tuple[Array, Array]:
         layers = (len(parameters) + 1) // 2
 
         def transform(values: Array) -> Array:
@@ -47,34 +47,29 @@ class SoundingCurve(Curve):
             return resistivity_transform(values[:layers], tanh)
 
         few = layers <= _MOST_LAYERS_IN_FORWARD_MODE
-        return self._with_jacobian(transform, parameters, _forwards if few else _backwards)
+        return _slopes(self.weights, transform, parameters, _forwards if few else _backwards)
 
-    def on_layers(self, thickness: Array) -> Linearise:
+    def on_layers(self, thickness: Array) -> Partial:
+        return Partial(_on_layers, self.weights, layer_tanh(self.wavenumbers, thickness[:, None]))
+
+    def scores(self, solution: Solution) -> dict[str, Array]:
+        rms = jnp.sqrt(jnp.nanmean((solution.predicted - self.observed) ** 2))
+        return super().scores(solution) | {"rms_percent": 100 * rms}
+
+    def _apparent(self, resistivity: Array, thickness: Array) -> Array:
         tanh = layer_tanh(self.wavenumbers, thickness[:, None])
-        transform = partial(resistivity_transform, tanh=tanh)
-        return lambda parameters: self._with_jacobian(transform, parameters, _backwards)
+        return matmul(self.weights, resistivity_transform(resistivity[:, None], tanh))
 
-    def _with_jacobian(self, transform: Any, parameters: Array, mode: Any) -> tuple[Array, Array]:
-        values = jnp.exp(parameters)[:, None]
-        surface, slopes = mode(transform, values, len(self.wavenumbers))
-        predicted = matmul(self.weights, surface)
-        jacobian = (
-            einsum("pk,rk->pr", slopes, self.weights) * values * (self.inverse_error / predicted)
-        )
-        return self._weighted(predicted), self._unshifted(jacobian).T
 
-    def _weighted(self, predicted: Array) -> Array:
-        difference = jnp.where(self.inverse_error > 0, jnp.log(predicted) - self.log_apparent, 0)
-        return self._unshifted(difference * self.inverse_error)
+def _on_layers(weights: Array, tanh: Array, parameters: Array) -> tuple[Array, Array]:
+    return _slopes(weights, partial(resistivity_transform, tanh=tanh), parameters, _backwards)
 
-    def _unshifted(self, weighted: Array) -> Array:
-        """Remove what a shift of each segment explains: it is linear, so it needs no search."""
-        if self.segment is None:
-            return weighted
-        together = (self.segment[:, None] == self.segment) & (self.segment > 0)
-        shifts = together * self.inverse_error
-        shifts = shifts / jnp.maximum(jnp.sum(shifts**2, axis=1, keepdims=True), 1e-30)
-        return weighted - matmul(weighted, shifts.T) * self.inverse_error
+
+def _slopes(weights: Array, transform: Any, parameters: Array, mode: Any) -> tuple[Array, Array]:
+    values = jnp.exp(parameters)[:, None]
+    surface, slopes = mode(transform, values, weights.shape[1])
+    apparent = matmul(weights, surface)
+    return jnp.log(apparent), (einsum("pk,rk->pr", slopes, weights) * values / apparent).T
 
 
 def _forwards(transform: Any, values: Array, nodes: int) -> tuple[Array, Array]:
@@ -96,13 +91,16 @@ def curves_of(
     error: np.ndarray,
     shifts: bool,
     dtype: np.dtype,
+    multiple: int = _READINGS_MULTIPLE,
 ) -> SoundingCurve:
     """A batch in which sounding i, with readings `rhoa[i]`, has the survey `surveys[index[i]]`."""
-    readings = -(-rhoa.shape[1] // _READINGS_MULTIPLE) * _READINGS_MULTIPLE
+    readings = -(-rhoa.shape[1] // multiple) * multiple
     padding = ((0, 0), (0, readings - rhoa.shape[1]))
     used = np.isfinite(rhoa) & (rhoa > 0)
     log_apparent = np.pad(np.log(np.where(used, rhoa, np.nan)), padding, constant_values=np.nan)
-    inverse_error = np.pad(1 / np.where(used, error, np.inf), padding)
+    log_apparent = log_apparent.astype(dtype)
+    error = np.pad(np.where(used, error, 1), padding, constant_values=1)
+    used = np.pad(used, padding)
     filters = [filter_of(survey, dtype) for survey in surveys]
     nodes = max(len(wavenumbers) for wavenumbers, _ in filters)
 
@@ -111,15 +109,17 @@ def curves_of(
         return Gathered(np.array(table, kind), index)
 
     ab2 = gathered([survey.ab2 for survey in surveys], readings)
+    orders = [np.r_[np.argsort(s.ab2, kind="stable"), len(s.ab2) : readings] for s in surveys]
     weights = [np.pad(w, ((0, 0), (0, nodes - w.shape[1]))) for _, w in filters]
     return SoundingCurve(
         count=used.sum(axis=1).astype(dtype),
-        depth=np.where(inverse_error > 0, MEDIAN_DEPTH * ab2[:], np.nan).astype(dtype),
-        log_apparent=log_apparent.astype(dtype),
-        inverse_error=inverse_error.astype(dtype),
+        depth=np.where(used, MEDIAN_DEPTH * ab2[:], np.nan).astype(dtype),
+        observed=log_apparent,
+        log_apparent=log_apparent,
+        error=error.astype(dtype),
+        order=Gathered(np.array(orders, np.int32), index),
         ab2=ab2,
-        mn2=gathered([survey.mn2 for survey in surveys], readings),
         wavenumbers=gathered([f[0] for f in filters], nodes, filters[0][0].dtype),
         weights=gathered(weights, readings),
-        segment=segments(surveys, index, inverse_error > 0) if shifts else None,
+        offsets=segments(surveys, index, used).astype(dtype) if shifts else None,
     )

@@ -7,21 +7,33 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from jaxinv._checks import check_type
 from jaxinv._earth import LayeredEarth
-from jaxinv._numerics import einsum, float_of
+from jaxinv._numerics import einsum, float_of, no_derivative
 from jaxinv.ves._hankel import RAY_ANGLE
 from jaxinv.ves._survey import Survey
 
 _MOST_UNROLLED = 5  # layers; more would be slow to compile, and could overflow float32
+_FIXED_GEOMETRY = (
+    "a sounding has no derivative with respect to its survey, whose spacings are folded into a "
+    "filter when it is made: differentiate with respect to the earth alone"
+)
 
 
-@jax.jit
 def forward(survey: Survey, earth: LayeredEarth) -> Array:
     """Apparent resistivity in Ω·m, shape (..., readings), for earths with leading axes (...).
 
     It follows the dtype of `earth.resistivity`, and works under jit, vmap, jvp and vjp. The
     resistivity transform is Pekeris's recurrence, and the filter is that of Anderson (1982).
     """
+    check_type("the survey", survey, Survey, "a ves.Survey, such as schlumberger(ab2)")
+    check_type("the earth", earth, LayeredEarth, "a LayeredEarth")
+    return _forward(survey, earth)
+
+
+@jax.jit
+def _forward(survey: Survey, earth: LayeredEarth) -> Array:
+    survey = no_derivative(survey, _FIXED_GEOMETRY)
     dtype = float_of(earth.resistivity)
     wavenumbers, weights = filter_of(survey, dtype)
     resistivity, thickness = (

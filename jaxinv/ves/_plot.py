@@ -6,6 +6,7 @@ import numpy as np
 
 from jaxinv._errors import InputError
 from jaxinv._figures import MUTED, OBSERVED, PREDICTED, new_figure, plain_log_ticks
+from jaxinv.core.result import headline
 from jaxinv.layered.plot import draw_model
 from jaxinv.ves._result import Result
 from jaxinv.ves._survey import symmetric
@@ -28,14 +29,16 @@ def plot(result: Result) -> "Figure":
 
 def draw(result: Result, investigated: float) -> "Figure":
     name = result.name if isinstance(result.name, str) else f"Sounding {result.name}"
-    fit = f"χ² {result.chi2:.3g}, RMS {result.rms_percent:.1f}%, {result.status.replace('_', ' ')}"
+    fit = f"χ² {result.chi2:.3g}, RMS {result.rms_percent:.1f}%"
     if (probability := result.details.get("probability", np.nan)) > 0:
         fit += f", type {result.details['curve_type']} ({probability:.0%})"
-    figure = new_figure(9.5, 4.8, f"{name}: {fit}", layout=False)
-    data = figure.add_axes((0.085, 0.11, 0.47, 0.74))
+    figure = new_figure(
+        9.5, 4.8, f"{name}: {fit}\n{headline(result.status, result.flags)}", layout=False
+    )
+    data = figure.add_axes((0.085, 0.11, 0.47, 0.71))
     _draw_data(data, result)
     draw_model(
-        figure.add_axes((0.64, 0.11, 0.34, 0.74)), result.earth, investigated, result.uncertainty
+        figure.add_axes((0.64, 0.11, 0.34, 0.71)), result.earth, investigated, result.uncertainty
     )
     return figure
 

@@ -3,11 +3,11 @@
 import dataclasses
 from typing import Any, Self
 
-import equinox as eqx
 import jax
 import numpy as np
 
 from jaxinv._earth import LayeredEarth
+from jaxinv.core.result import Described
 from jaxinv.layered.invert import depths_of_investigation
 from jaxinv.layered.tables import trimmed
 from jaxinv.layered.uncertainty import Uncertainty
@@ -15,7 +15,7 @@ from jaxinv.ves._curve import curves_of
 from jaxinv.ves._survey import Survey
 
 
-class Result(eqx.Module):
+class Result(Described):
     """The inversion of one sounding, or of a batch along a leading axis. `result[i]` is one.
 
     In a batch, shorter soundings are padded with NaN, and a sounding that failed is all NaN.
@@ -26,6 +26,7 @@ class Result(eqx.Module):
         chi2: Mean of the squared ln(predicted / observed) / error.
         rms_percent: 100 × the root mean square of ln(predicted / observed).
         status: Why the inversion stopped, such as "converged" or "target_not_reached".
+        flags: What a careful user would want to know, such as "on_bound;assumed_errors".
         note: The same in words, with anything else to know; often empty.
         name: The sounding's name, or its number from 1.
         observed: Ω·m, (readings,).
@@ -47,9 +48,15 @@ class Result(eqx.Module):
     shift: Any
     details: dict[str, Any]
     uncertainty: Uncertainty | None
-    _investigated: Any = eqx.field(repr=False)
-    _survey_index: Any = eqx.field(repr=False)
-    _surveys: tuple[Survey, ...] = eqx.field(repr=False)
+    _investigated: Any = dataclasses.field(repr=False)
+    _survey_index: Any = dataclasses.field(repr=False)
+    _surveys: tuple[Survey, ...] = dataclasses.field(repr=False)
+    flags: Any = ""
+
+    @property
+    def model(self) -> LayeredEarth:
+        """`earth`, by the name that every method's result has."""
+        return self.earth
 
     @property
     def depth_of_investigation(self) -> Any:
@@ -93,5 +100,5 @@ class Result(eqx.Module):
         )
 
     def _mapped(self, function: Any) -> Self:
-        rows = jax.tree.map(function, dataclasses.replace(self, _surveys=()))
-        return dataclasses.replace(rows, _surveys=self._surveys)
+        rows = jax.tree.map(function, vars(self) | {"_surveys": ()})
+        return type(self)(**rows | {"_surveys": self._surveys})

@@ -5,6 +5,7 @@ from typing import Any
 import equinox as eqx
 import numpy as np
 
+from jaxinv._checks import floats
 from jaxinv._errors import InputError
 from jaxinv.ves._hankel import Filter, fold
 
@@ -121,10 +122,7 @@ def _median_depth(distances: np.ndarray) -> np.ndarray:
 
 
 def _numbers(name: str, values: Any) -> np.ndarray:
-    try:
-        array = np.atleast_1d(np.asarray(values, dtype=float))
-    except (TypeError, ValueError) as error:
-        raise InputError(f"{name} must be numbers, known outside jit: {error}") from error
+    array = np.atleast_1d(floats(name, values))
     if array.size == 0:
         raise InputError(f"{name} is empty")
     return array

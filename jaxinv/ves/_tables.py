@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from jaxinv.io.netcdf import Variable
+from jaxinv.io.netcdf import Variable, summary_variables
 from jaxinv.layered.tables import diagnostic_columns, model_columns, model_variables
 from jaxinv.ves._result import Result
 from jaxinv.ves._sounding import Sounding
@@ -59,9 +59,8 @@ def result_tables(
     if result.shift is not None:
         readings["shift"] = (result.shift, "1")
     fit = {"sounding": np.repeat(result.name, present.sum(axis=1))}
-    fit |= {
-        name + "_m" * (units == "m"): values[present] for name, (values, units) in readings.items()
-    }
+    for name, (values, units) in readings.items():
+        fit[f"{name}_m" if units == "m" else name] = values[present]
     fit |= {
         name: _per_reading(result, lambda s, i=i: _flat(s)[:, i])[present]
         for i, name in enumerate(positions)
@@ -76,12 +75,10 @@ def result_tables(
         "depth_of_investigation_m": investigated,
         **result.details,
         **diagnostic_columns(result.uncertainty),
+        "flags": result.flags,
         "note": result.note,
     }
-    variables = {
-        name.removesuffix("_m"): Variable(("sounding",), values, _units(name, values))
-        for name, values in summary.items()
-    }
+    variables = summary_variables(summary, "sounding")
     variables |= model_variables("sounding", result.earth, result.uncertainty)
     variables |= {name: Variable(("sounding", "reading"), *pair) for name, pair in readings.items()}
     for column, name in enumerate(position_names(result._surveys)):
@@ -89,12 +86,6 @@ def result_tables(
         variables[name.removesuffix("_m")] = Variable(("sounding", "reading"), values, "m")
     model = model_columns("sounding", result.name, result.earth, result.uncertainty)
     return {"summary.csv": summary, "model.csv": model, "fit.csv": fit}, variables
-
-
-def _units(column: str, values: np.ndarray) -> str:
-    if column.endswith(("_m", "_percent")):
-        return column.rpartition("_")[2]
-    return "1" if values.dtype.kind in "fi" else ""
 
 
 def _flat(survey: Survey) -> np.ndarray:

@@ -5,14 +5,15 @@ import numpy as np
 import pytest
 
 from jaxinv import bodies
-from jaxinv.bodies._bell import Stations, fit_bell
-from jaxinv.bodies._polish import Polished, Problem, bounds_of, polish, sample
+from jaxinv.bodies._peak import Stations, fit_peak
+from jaxinv.bodies._problem import Row, Task, fit_one, sample_one
 from jaxinv.bodies.networks._recipes import answer, load
+from jaxinv.solvers import Ridge
 from tests.bodies.test_forward import BODIES
 from tests.lowering import assert_lowers
 
 X = np.linspace(-1, 1, 16)
-PROBLEM = Problem(X, X, X, X, 1.0, 1.0, np.zeros(6), *bounds_of(bodies.Cylinder, 2))
+ROW = Row(X, X, X, 1.0, 300.0, 0.0, 1.0, np.ones(3), 1.0)
 
 
 @pytest.mark.parametrize("body", BODIES, ids=lambda body: body.shape)
@@ -21,7 +22,7 @@ def test_forward_operators_and_their_derivatives(body):
 
 
 def test_features():
-    assert_lowers(partial(fit_bell, regional=2), Stations(X, X, X, 0.0, 1.0))
+    assert_lowers(partial(fit_peak, regional=2), Stations(X, X, X, 0.0, 1.0))
 
 
 def test_networks():
@@ -32,6 +33,6 @@ def test_networks():
 
 
 def test_polish_and_sampling():
-    assert_lowers(partial(polish, shape="cylinder"), PROBLEM, np.int32(5))
-    fit = Polished(np.zeros(6), 1, X, np.eye(6), 1.0)
-    assert_lowers(partial(sample, shape="cylinder"), (PROBLEM, fit), np.uint32(0))
+    task, body = Task(bodies.Cylinder, 2, Ridge()), bodies.Cylinder(1, 1, 1)
+    assert_lowers(partial(fit_one, task=task), ROW, np.uint32(0))
+    assert_lowers(partial(sample_one, task=task), (ROW, body, 1.0), np.uint32(0))

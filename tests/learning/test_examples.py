@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from jaxinv.learning._examples import Examples, draw, simulate
+from jaxinv.learning._examples import Examples, simulate
 from jaxinv.learning._scaling import min_max, standardise, whiten
 from tests.learning.problems import KEY
 
@@ -15,10 +15,10 @@ def prior(key):
 
 
 def test_chunks_change_nothing_and_longer_draws_extend_shorter_ones():
-    parameters = draw(prior, 23, KEY)
-    np.testing.assert_array_equal(parameters[:5], draw(prior, 5, KEY))
+    examples = simulate(jnp.cumsum, prior, 23, key=KEY, chunk=4)
+    parameters = examples.targets
+    np.testing.assert_array_equal(parameters[:5], simulate(jnp.sum, prior, 5, key=KEY).targets)
     assert len(np.unique(parameters)) == parameters.size
-    examples = simulate(jnp.cumsum, parameters, chunk=4)
     np.testing.assert_allclose(examples.inputs, np.cumsum(parameters, axis=1))
 
 
@@ -29,15 +29,17 @@ def test_an_interrupted_simulation_resumes_and_ignores_stale_or_damaged_chunks(t
         raise KeyboardInterrupt
 
     with pytest.raises(KeyboardInterrupt):
-        simulate(jnp.square, parameters, chunk=4, folder=tmp_path, progress=interrupt)
+        simulate(
+            jnp.square, parameters, chunk=4, folder=tmp_path, identity="old", progress=interrupt
+        )
     # Another operator under the same identity shows which rows were computed again.
-    resumed = simulate(jnp.negative, parameters, chunk=4, folder=tmp_path).inputs
+    resumed = simulate(jnp.negative, parameters, chunk=4, folder=tmp_path, identity="old").inputs
     np.testing.assert_array_equal(resumed, np.vstack([parameters[:4] ** 2, -parameters[4:]]))
     changed = simulate(jnp.negative, parameters, chunk=4, folder=tmp_path, identity="new")
     np.testing.assert_array_equal(changed.inputs, -parameters)
     for kept in tmp_path.iterdir():
         kept.write_bytes(kept.read_bytes()[:-5])
-    repaired = simulate(jnp.square, parameters, chunk=4, folder=tmp_path)
+    repaired = simulate(jnp.square, parameters, chunk=4, folder=tmp_path, identity="old")
     np.testing.assert_array_equal(repaired.inputs, parameters**2)
 
 

@@ -5,12 +5,12 @@ import numpy as np
 import pytest
 
 from jaxinv.learning._descent import Descent
-from jaxinv.learning._examples import draw, simulate
+from jaxinv.learning._examples import simulate
 from jaxinv.learning._loop import fit
 from jaxinv.learning._marquardt import Marquardt
 from jaxinv.learning._training import Units, random_stack
 from jaxinv.learning._tuning import Tuner, _search
-from jaxinv.solvers._evolution import Breeding
+from jaxinv.solvers import Genetic
 from tests.learning.problems import smooth_task, unit_noise
 from tests.lowering import assert_lowers
 
@@ -35,16 +35,14 @@ def test_training_lowers(trainer, units):
 
 
 def test_tuning_by_momentum_and_the_genetic_algorithm_lowers():
-    assert_lowers_on_task(
-        lambda task, key: _search(TUNER, key, task, Breeding(4, 2)), smooth_task()
-    )
+    assert_lowers_on_task(lambda task, key: _search(TUNER, key, task, Genetic(4, 2)), smooth_task())
 
 
 def spread_work():
     key = jax.random.key(0)
-    rows = draw(lambda key: jax.random.uniform(key, (3,)), 11, key)
-    tuned = TUNER.tune(key, smooth_task(), Breeding(5, 3))[1]
-    return [rows, simulate(jnp.cumsum, rows, chunk=2).inputs, tuned]
+    made = simulate(jnp.cumsum, lambda key: jax.random.uniform(key, (3,)), 11, key=key, chunk=2)
+    tuned = TUNER.tune(key, smooth_task(), Genetic(5, 3))[1]
+    return [made.targets, made.inputs, tuned]
 
 
 def test_four_devices_give_the_training_sets_and_populations_of_one(on_four_devices, monkeypatch):
@@ -55,9 +53,9 @@ def test_four_devices_give_the_training_sets_and_populations_of_one(on_four_devi
 
 def test_the_tuned_choice_retrains_to_the_loss_that_won():
     key, task = jax.random.key(0), smooth_task()
-    choice, history = TUNER.tune(key, task, Breeding(5, 3))
+    choice, history = TUNER.tune(key, task, Genetic(5, 3))
     trained = TUNER.train(key, task, choice)
     assert trained.hidden == choice.hidden
-    assert trained.validation_loss == pytest.approx(history[-1], rel=1e-6)
-    loss = task.mean_loss(trained.network.perceptron, task.validation)
-    assert loss == pytest.approx(trained.validation_loss)
+    assert trained.training.validation_loss == pytest.approx(history[-1], rel=1e-6)
+    loss = task.mean_loss(trained.perceptron, task.validation)
+    assert loss == pytest.approx(trained.training.validation_loss)

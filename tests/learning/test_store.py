@@ -9,10 +9,12 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from jaxinv import InputError
+from jaxinv.io.whole import check_destination
+from jaxinv.learning._format import Record, write_networks
 from jaxinv.learning._network import Network
 from jaxinv.learning._perceptron import Perceptron
 from jaxinv.learning._scaling import Scaling
-from jaxinv.learning._store import Record, check_destination, load_networks, save_networks
+from jaxinv.learning._store import load_networks
 
 SAMPLE = Path(__file__).parent.parent / "formats" / "network-1.npz"
 RECORD = Record("ves", {"spacing": np.array([1.0, 2.0])}, {}, {"level": 0.03}, 7, {"rms": 0.5})
@@ -33,7 +35,7 @@ def assert_is_the_tiny_network(path):
 
 
 def test_round_trip(tmp_path, precision):
-    save_networks(tmp_path / "new" / "net", {"tiny": tiny_network()}, RECORD)
+    write_networks(tmp_path / "new" / "net", {"tiny": tiny_network()}, RECORD)
     assert_is_the_tiny_network(tmp_path / "new" / "net")
     assert [path.name for path in (tmp_path / "new").iterdir()] == ["net"]
 

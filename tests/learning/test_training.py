@@ -5,6 +5,7 @@ import pytest
 from jax.flatten_util import ravel_pytree
 
 from jaxinv.learning import _marquardt as marquardt
+from jaxinv.learning import standardise
 from jaxinv.learning._descent import Descent
 from jaxinv.learning._examples import Examples
 from jaxinv.learning._loop import fit
@@ -12,8 +13,13 @@ from jaxinv.learning._marquardt import Marquardt, damped_step
 from jaxinv.learning._network import best_temperature, calibrate
 from jaxinv.learning._perceptron import random_perceptron
 from jaxinv.learning._task import make_task
-from jaxinv.learning._training import Units, random_stack, search_hidden, train
+from jaxinv.learning._training import Units, random_stack, train
 from tests.learning.problems import KEY, smooth_examples, smooth_task, unit_noise
+
+
+def train_on(examples, validation, hidden, trainer, units=Units(), **options):
+    settings = {"hidden": hidden, "trainer": trainer, "units": units, "scale_inputs": standardise}
+    return train(examples, key=KEY, validation=validation, **settings, **options)
 
 
 @pytest.mark.parametrize(
@@ -24,14 +30,14 @@ from tests.learning.problems import KEY, smooth_examples, smooth_task, unit_nois
 @jax.enable_x64(False)
 def test_learns_a_smooth_function_in_physical_units_in_float32(trainer, limit):
     steps = []
-    task = smooth_task(dtype=np.float32)
-    trained = train(KEY, task, (10,), trainer, restarts=2, progress=steps.append)
+    examples = smooth_examples(200, 1, np.float32), smooth_examples(100, 2, np.float32)
+    trained = train_on(*examples, (10,), trainer, restarts=2, progress=steps.append)
     test = smooth_examples(300, 3, np.float32)
-    predicted = trained.network(test.inputs)
+    predicted = trained(test.inputs)
     assert predicted.dtype == np.float32
     assert np.all(np.std(predicted - test.targets, axis=0) < limit * test.targets.std(0))
-    assert trained.validation_loss == trained.validation_losses.min()
-    assert len(set(trained.validation_losses)) == 2
+    assert trained.training.validation_loss == min(trained.training.attempts)
+    assert len(set(trained.training.attempts)) == 2
     assert sum(steps) == 100
 
 
@@ -62,12 +68,11 @@ def test_early_stopping_returns_the_best_epoch():
     rng = np.random.default_rng(0)
     noise = Examples(rng.normal(size=(60, 2)), rng.normal(size=(60, 1)))
     training, validation = noise.split(1, 2)
-    task = make_task(KEY, training, validation)
-    trained = train(KEY, task, (12,), Marquardt(patience=3))
-    assert trained.stopped == "validation rose"
-    assert trained.epochs < 20
-    error = (trained.network(validation.inputs) - validation.targets) / training.targets.std()
-    assert np.mean(error**2) == pytest.approx(trained.validation_loss)
+    trained = train_on(training, validation, (12,), Marquardt(patience=3))
+    assert trained.training.stopped == "validation rose"
+    assert trained.training.epochs < 20
+    error = (trained(validation.inputs) - validation.targets) / training.targets.std()
+    assert np.mean(error**2) == pytest.approx(trained.training.validation_loss)
 
 
 def test_fresh_noise_gives_the_wiener_filter():
@@ -76,9 +81,8 @@ def test_fresh_noise_gives_the_wiener_filter():
     signal = np.random.default_rng(0).normal(size=(2020, 1))
     signal[:20] = np.concatenate([signal[:10], -signal[:10]]) / np.sqrt(np.mean(signal[:10] ** 2))
     training, validation = Examples(signal, signal).split(20, 2000)
-    task = make_task(KEY, training, validation, observe=unit_noise)
     trainer = Descent(learning_rate=0.02, epochs=600)
-    network = train(KEY, task, (2,), trainer, Units(activation="linear")).network
+    network = train_on(training, validation, (2,), trainer, Units("linear"), observe=unit_noise)
     np.testing.assert_allclose(network(np.array([[-2.0], [2.0]]))[:, 0], [-1, 1], atol=0.1)
 
 
@@ -104,20 +108,33 @@ def test_weight_decay_shrinks_by_the_stated_factor():
 
 def test_search_prefers_enough_units_and_trims_the_rest():
     task = smooth_task()
-    trained = search_hidden(KEY, task, [(1,), (6,), (7, 1)], Marquardt(epochs=25), restarts=2)
+    trained = train_on(
+        smooth_examples(200, 1),
+        smooth_examples(100, 2),
+        [(1,), (6,), (7, 1)],
+        Marquardt(epochs=25),
+        restarts=2,
+    )
     assert trained.hidden == (6,)
-    assert trained.validation_losses.shape == (3, 2)
-    loss = task.mean_loss(trained.network.perceptron, task.validation)
-    assert loss == pytest.approx(trained.validation_loss)
+    assert len(trained.training.attempts) == 6
+    loss = task.mean_loss(trained.perceptron, task.validation)
+    assert loss == pytest.approx(trained.training.validation_loss)
 
 
 def test_classifier_probabilities_match_bayes_rule():
     rng = np.random.default_rng(0)
     labels = np.repeat([0, 1], 3000)
     examples = Examples((2.0 * labels - 1 + rng.normal(size=6000))[:, None], np.eye(2)[labels])
-    task = make_task(KEY, examples[::2], examples[1::2], scale_targets=None, loss="cross_entropy")
     trainer = Descent(learning_rate=0.03, epochs=20)
-    network = train(KEY, task, (4,), trainer, Units(output="softmax")).network
+    network = train_on(
+        examples[::2],
+        examples[1::2],
+        (4,),
+        trainer,
+        Units(output="softmax"),
+        scale_targets=None,
+        loss="cross_entropy",
+    )
     network = calibrate(network, examples.inputs[1::2], labels[1::2])
     x = np.linspace(-1.5, 1.5, 7)
     found = network.probabilities(x[:, None])[:, 1]
@@ -137,4 +154,4 @@ def test_unusable_examples_and_settings_are_named():
     with pytest.raises(ValueError, match="2 training examples have inputs that are not finite"):
         make_task(KEY, broken, examples)
     with pytest.raises(ValueError, match="needs the squared loss"):
-        train(KEY, smooth_task(loss="cross_entropy"), (2,), Marquardt())
+        train_on(examples, examples, (2,), Marquardt(), loss="cross_entropy")

@@ -11,8 +11,8 @@ from jaxinv.potential._auto_mesh import GRID_TOLERANCE, design_mesh
 from jaxinv.potential._ground import find_ground
 from jaxinv.potential._operators.convolution import find_lattice
 from jaxinv.potential._operators.forms import Geometry
-from jaxinv.potential._prior import Prior
 from jaxinv.potential._readings import neighbour_order
+from jaxinv.solvers._krylov.stabiliser import Stabiliser
 
 
 @given(st.integers(0, 999), st.floats(-1, 5), st.floats(0, 0.5), st.booleans())
@@ -58,7 +58,7 @@ def test_the_prior_is_the_integral_of_the_squared_gradient():
     random = np.random.default_rng(0)
     edges = [np.cumsum(random.uniform(1, 2, n)) for n in (70, 60, 50)]
     mesh = Mesh(edges[0], edges[1], -edges[2])
-    prior = Prior.of(mesh, np.ones(mesh.shape), 40.0, float)
+    prior = Stabiliser.of([np.diff(edges) for edges in mesh._edges], 40.0, float)
     x, y, z = ((axis[1:] + axis[:-1]) / 2 - axis[0] for axis in edges)
     a, b, c = np.pi / np.array([np.ptp(axis) for axis in edges])
 

@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 from scipy.optimize import brentq, lsq_linear
 
-from jaxinv.solvers._krylov.bounded import Problem, begin, clipped, nearest_fit
+from jaxinv.solvers._krylov.bounded import BoundedSystem, begin, clipped, nearest_fit
 from jaxinv.solvers._krylov.bounded_smooth import smoothest_fit
 from tests.solvers.matrices import Matrix, blurred_box, quick_compiles  # noqa: F401
 
@@ -28,7 +28,7 @@ def by_scipy(stabiliser, lower, upper):
 def test_the_nearest_fit_is_the_bounded_least_squares_solution(solver):
     @jax.jit
     def run():
-        problem = Problem(Matrix(A), DATA, 48.0, 0.0, 1.0, 3000, solver)
+        problem = BoundedSystem(Matrix(A), DATA, 48.0, 0.0, 1.0, 3000, solver)
         first = begin(problem, np.zeros(60), DATA / 1e3)
         return nearest_fit(problem, clipped(problem, 0.0, 1.0), first, 1e-5)
 
@@ -40,7 +40,7 @@ def test_the_nearest_fit_is_the_bounded_least_squares_solution(solver):
 
 @jax.jit
 def _smoothest(upper, model, multiplier):
-    problem = Problem(Matrix(A), DATA, 48.0, 0.0, upper, 3000)
+    problem = BoundedSystem(Matrix(A), DATA, 48.0, 0.0, upper, 3000)
     relax = 6 * np.linalg.inv(6 * np.eye(60) + R)
     return smoothest_fit(problem, lambda x: relax @ x, 6.0, model, multiplier, tolerance=2e-3)
 

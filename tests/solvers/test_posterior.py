@@ -4,8 +4,10 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from jaxinv.core.annealing import beyond_noise, has_mixed, percentiles, sample_cube
-from jaxinv.solvers._ridge import by_autodiff
+from jaxinv.core.annealing import sample_cube
+from jaxinv.core.objective import by_autodiff
+from jaxinv.core.sample import percentiles
+from jaxinv.core.verdict import beyond_noise
 
 
 def two_curved_valleys(point):
@@ -25,7 +27,7 @@ def test_samples_match_quadrature_over_two_separate_modes():
     axis = np.linspace(0, 1, 801)
     density = np.exp(-np.sum(np.square(two_curved_valleys(np.meshgrid(axis, axis))), axis=0) / 2)
     share = np.cumsum(density.sum(axis=0)) / density.sum()
-    assert has_mixed(found.rhat, found.effective_samples)
+    assert found.rhat < 1.05 and found.effective_samples > 100
     assert np.mean(found.samples[:, 0] < 0.45) == pytest.approx(share[360], abs=0.04)
     expected = np.interp([0.05, 0.95], share, axis)
     np.testing.assert_allclose(percentiles(found.samples)[0], expected, atol=0.01)

@@ -42,7 +42,7 @@ def test_batched_solvers_in_the_form_that_accelerators_get(method, monkeypatch):
 
 @pytest.mark.parametrize("method", [ves.Layers(3), ves.Occam(3)], ids=["sampled", "linearised"])
 def test_uncertainty(method):
-    fit = Fit(EARTH.resistivity, EARTH.thickness, np.int32(1), {"weight": 1.0})
+    fit = Fit(EARTH, ONES[0], 1.0, np.int32(1), np.int32(0), None, {"weight": 1.0})
     assert_lowers(ranges_of_one, (CURVE, fit), method, SEED)
 
 

@@ -5,13 +5,14 @@ import pytest
 from experiments import ves_networks
 from experiments.benchmarks import ves_learning
 from jaxinv import ves
-from jaxinv.cli.ves_train import _FIELD_DEFAULTS
-from jaxinv.learning._store import load_networks, save_networks
+from jaxinv.learning._format import write_networks
+from jaxinv.learning._store import load_networks
 from jaxinv.ves.networks._curve_types import OUTPUTS, TYPES
 from jaxinv.ves.networks._field_prior import FieldPrior
 from jaxinv.ves.networks._field_recipe import _curve_misfit, _loss
 from jaxinv.ves.networks._files import SHIPPED
 from jaxinv.ves.networks._paper_recipe import standard_examples, train_paper_system
+from jaxinv.ves.networks._train import _FIELD_DEFAULTS
 from jaxinv.ves.synthetic import standard_survey
 from tests.learning.conftest import quick_compilation  # noqa: F401
 from tests.lowering import assert_lowers
@@ -74,7 +75,7 @@ def test_the_experiment_runs_and_its_paper_system_takes_only_its_own_spacings(
 ):
     def train_and_keep(*arguments):
         system = train_paper_system(*arguments)
-        save_networks(tmp_path / "paper.npz", *system)
+        write_networks(tmp_path / "paper.npz", *system)
         return system
 
     monkeypatch.setattr(ves_networks, "train_paper_system", train_and_keep)

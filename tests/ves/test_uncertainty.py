@@ -2,7 +2,6 @@ import numpy as np
 import pytest
 
 from jaxinv import LayeredEarth, ves
-from jaxinv.layered import invert
 from jaxinv.ves.synthetic import standard_survey, with_noise
 
 SURVEY = standard_survey()
@@ -33,8 +32,10 @@ def test_errors_that_are_too_small_are_widened():
 
 
 def test_chains_that_have_not_mixed_say_so(monkeypatch):
-    monkeypatch.setattr(invert, "has_mixed", lambda rhat, samples: samples > 1e9)
-    assert sampled(CLEAN).status == "not_mixed"
+    monkeypatch.setattr("jaxinv.core.sample.LEAST_EFFECTIVE_SAMPLES", 1e9)
+    # Two layers, which no other test samples, so that the program is compiled under the patch.
+    result = ves.invert(SURVEY, CLEAN, 0.5, method=ves.Layers(2, starts=2), uncertainty=True)
+    assert (result.status, "not mixed" in result.note) == ("not_mixed", True)
 
 
 def test_the_command_writes_ranges(cli, tmp_path):

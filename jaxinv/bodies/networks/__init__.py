@@ -1,1 +1,1 @@
-"""x"""
+"""The networks for simple bodies: their two recipes, training and files."""

@@ -1,30 +1,26 @@
 """Training the three networks, by our recipe or the paper's."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 
+from jaxinv import learning
+from jaxinv._checks import check_choice
 from jaxinv._errors import InputError
-from jaxinv.batch.chunks import Progress
-from jaxinv.bodies import synthetic as _standard
-from jaxinv.bodies._bell import Bell
+from jaxinv.batch.chunks import Progress, share_of
+from jaxinv.bodies import synthetic
 from jaxinv.bodies._features import measured, missing_anomaly, too_short
+from jaxinv.bodies._peak import Peak
 from jaxinv.bodies._profile import Batch, Profile
 from jaxinv.bodies.networks._recipes import RECIPES, TASKS, Networks, estimate
 from jaxinv.bodies.synthetic import DENSITY, Bodies
-from jaxinv.learning._descent import Descent
-from jaxinv.learning._examples import Examples
-from jaxinv.learning._marquardt import Marquardt
+from jaxinv.learning import Descent, Examples, Marquardt, NetworkSet, Units, min_max, standardise
+from jaxinv.learning._format import Record
 from jaxinv.learning._network import calibrate
-from jaxinv.learning._scaling import min_max
-from jaxinv.learning._store import Record
-from jaxinv.learning._task import Task, make_task
-from jaxinv.learning._training import Trained, Units, search_hidden, train
 
 PAPER_HIDDEN = {"shape": (6,), "sphere": (5, 3), "cylinder": (15, 12)}
 SEARCHED_HIDDEN = ((5, 3), (8, 5), (10, 8), (15, 12), (18, 14))
@@ -35,61 +31,87 @@ _DEFAULTS = {"best": (60_000, 200), "paper": (2_000, 300)}
 _HIDDEN = (32, 32)
 
 
-@dataclass(frozen=True)
-class Training:
-    """`examples` and `epochs` default to the recipe's. `search` tries `SEARCHED_HIDDEN`."""
-
-    recipe: str = "best"
-    examples: int | None = None
-    epochs: int | None = None
-    hidden: Sequence[int] = field(default_factory=tuple)
-    search: bool = False
-    seed: int = 0
-
-
 class Measured(NamedTuple):
     """Known bodies, and what was measured on their profiles."""
 
     bodies: Bodies
-    bell: Bell
+    peak: Peak
 
 
-def train_networks(
-    settings: Training, progress: Progress | None = None
-) -> tuple[Networks, Record, dict[str, Trained]]:
-    """`progress` gets steps that sum to 300."""
-    examples, epochs = _DEFAULTS[settings.recipe]
-    examples, epochs = (
-        examples if settings.examples is None else settings.examples,
-        settings.epochs or epochs,
+def train(
+    recipe: Literal["best", "paper"] = "best",
+    *,
+    examples: int | None = None,
+    epochs: int | None = None,
+    hidden: Sequence[int] | None = None,
+    search: bool = False,
+    seed: int = 0,
+    progress: Progress | None = None,
+) -> NetworkSet:
+    """What `jaxinv bodies train` does: `train().save(path)` gives a file for `invert(network=)`.
+
+    Args:
+        recipe: "best", or the networks and noise-free examples of Olfati and others (2015).
+        examples, epochs: Default: 60,000 and 200; for the paper's, 2000 and 300.
+        hidden: Units in each hidden layer, in place of the recipe's.
+        search: Choose the cylinder's network among five sizes.
+        progress: Called with steps that sum to 100.
+    """
+    check_choice("the recipe", recipe, tuple(RECIPES))
+    count, epochs = (
+        _DEFAULTS[recipe][0] if examples is None else examples,
+        epochs or _DEFAULTS[recipe][1],
     )
-    if not 100 <= examples <= MAX_EXAMPLES:
-        raise InputError(f"--examples takes 100 to {MAX_EXAMPLES:,}, not {examples:,}")
-    rng = np.random.default_rng([settings.seed, 1])
-    paper = settings.recipe == "paper"
-    training, validation = (_examples(rng, count, paper) for count in (examples, examples // 5))
-    keys = jax.random.split(jax.random.key(settings.seed), (len(TASKS), 2))
-    trained, by_task = {}, {}
-    for name, (task_key, key) in zip(TASKS, keys, strict=True):
-        held_out = _rows(settings.recipe, name, validation)
-        task = _task(task_key, name, _rows(settings.recipe, name, training), held_out, paper)
-        trained[name] = _fit(key, name, task, settings, epochs, progress)
-        by_task[name] = trained[name].network
+    if not 100 <= count <= MAX_EXAMPLES:
+        raise InputError(f"--examples takes 100 to {MAX_EXAMPLES:,}, not {count:,}")
+    rng, paper = np.random.default_rng([seed, 1]), recipe == "paper"
+    training, validation = (_examples(rng, size, paper) for size in (count, count // 5))
+    by_task, report = {}, share_of(progress, len(TASKS))
+    for name, key in zip(TASKS, jax.random.split(jax.random.key(seed), len(TASKS)), strict=True):
+        settings, held_out = _settings(name, paper, epochs), _rows(recipe, name, validation)
+        if hidden or (search and name == "cylinder"):
+            settings["hidden"] = SEARCHED_HIDDEN if search and name == "cylinder" else hidden
+        if search and name == "cylinder":
+            settings["restarts"] = 1
+        own = _rows(recipe, name, training)
+        by_task[name] = learning.train(
+            own, key=key, validation=held_out, **settings, progress=report
+        )
         if name == "shape":
-            labels = held_out.targets.argmax(axis=1)
-            by_task[name] = calibrate(by_task[name], held_out.inputs, labels)
-    networks = Networks(settings.recipe, by_task)
-    test = _examples(np.random.default_rng([settings.seed, 2]), min(examples // 5, 2000), True)
+            by_task[name] = calibrate(
+                by_task[name], held_out.inputs, held_out.targets.argmax(axis=1)
+            )
+    test = _examples(np.random.default_rng([seed, 2]), min(count // 5, 2000), True)
     record = Record(
         method="bodies",
-        survey={"stations": _standard.STATIONS if paper else "11 to 256, uneven and off centre"},
-        prior=_standard.STANDARD_RANGES | ({} if paper else _standard.WIDE_RANGES),
+        survey={"stations": synthetic.STATIONS if paper else "11 to 256, uneven and off centre"},
+        prior=synthetic.STANDARD_RANGES | ({} if paper else synthetic.WIDE_RANGES),
         noise={"most": 0.0 if paper else MOST_NOISE},
-        seed=settings.seed,
-        scores=scores(networks, test),
-        settings={"recipe": settings.recipe, "examples": examples, "epochs": epochs},
+        seed=seed,
+        scores=scores(Networks(recipe, by_task), test),
+        settings={"recipe": recipe, "examples": count, "epochs": epochs},
     )
-    return networks, record, trained
+    return NetworkSet(by_task, record)
+
+
+def _settings(task: str, paper: bool, epochs: int) -> dict[str, Any]:
+    """The arguments of `learning.train` for one of the three networks."""
+    classifies = task == "shape"
+    scaling: Any = partial(min_max, low=0.0, high=1.0) if paper else standardise
+    settings = {"scale_inputs": scaling, "scale_targets": None if classifies else scaling}
+    if paper:
+        return settings | {
+            "hidden": PAPER_HIDDEN[task],
+            "trainer": Marquardt(epochs=epochs, patience=30),
+            "units": Units("logistic", "logistic" if classifies else "linear"),
+            "restarts": 3,
+        }
+    return settings | {
+        "hidden": _HIDDEN,
+        "trainer": Descent(learning_rate=8e-3, epochs=epochs),
+        "units": Units("silu", "softmax" if classifies else "linear"),
+        "loss": "cross_entropy" if classifies else _absolute_error,
+    }
 
 
 def measure(bodies: Bodies, profiles: Sequence[Profile]) -> Measured:
@@ -98,7 +120,7 @@ def measure(bodies: Bodies, profiles: Sequence[Profile]) -> Measured:
 
 def scores(networks: Networks, test: Measured) -> dict[str, float]:
     """The share classed correctly, and each shape's median relative error in depth."""
-    found = estimate(networks, test.bell, DENSITY)
+    found = estimate(networks, test.peak, DENSITY)
     result = {"correct": float(np.mean(found.probability.argmax(1) == test.bodies.is_cylinder))}
     for name, sizes in found.sizes.items():
         own = test.bodies.is_cylinder == (name == "cylinder")
@@ -109,15 +131,15 @@ def scores(networks: Networks, test: Measured) -> dict[str, float]:
 
 def _examples(rng: np.random.Generator, count: int, standard: bool) -> Measured:
     if standard:
-        bodies = _standard.standard_bodies(rng, count)
-        return measure(bodies, _standard.standard_profiles(rng, bodies, 0.0))
-    bodies = _standard.wide_bodies(rng, count)
-    profiles = _standard.field_profiles(rng, bodies, MOST_NOISE)
+        bodies = synthetic.standard_bodies(rng, count)
+        return measure(bodies, synthetic.standard_profiles(rng, bodies, 0.0))
+    bodies = synthetic.wide_bodies(rng, count)
+    profiles = synthetic.field_profiles(rng, bodies, MOST_NOISE)
     found = measure(bodies, profiles)
-    bells = (Bell(*leaves) for leaves in zip(*found.bell, strict=True))
+    peaks = (Peak(*leaves) for leaves in zip(*found.peak, strict=True))
     usable = [
-        not (missing_anomaly(profile, bell) or too_short(profile, bell, 0))
-        for profile, bell in zip(profiles, bells, strict=True)
+        not (missing_anomaly(profile, peak) or too_short(profile, peak, 0))
+        for profile, peak in zip(profiles, peaks, strict=True)
     ]
     return jax.tree.map(lambda leaf: leaf[np.array(usable)], found)
 
@@ -129,44 +151,12 @@ def _rows(recipe: str, task: str, found: Measured) -> Examples:
         own = found.bodies.is_cylinder == (task == "cylinder")
         found = jax.tree.map(lambda leaf: leaf[own], found)
         sizes = np.column_stack(found.bodies[1 : 4 if task == "cylinder" else 3])
-        targets = RECIPES[recipe].targets(task, found.bell, DENSITY, sizes)
-    inputs = RECIPES[recipe].inputs(task, found.bell, DENSITY)
+        targets = RECIPES[recipe].targets(task, found.peak, DENSITY, sizes)
+    inputs = RECIPES[recipe].inputs(task, found.peak, DENSITY)
     dtype = float if recipe == "paper" else np.float32
     return Examples(inputs.astype(dtype), targets.astype(dtype))
-
-
-def _task(key: jax.Array, name: str, training: Examples, validation: Examples, paper: bool) -> Task:
-    choices: dict[str, Any] = {}
-    if paper:
-        choices["scale_inputs"] = choices["scale_targets"] = partial(min_max, low=0.0, high=1.0)
-    else:
-        choices["loss"] = "cross_entropy" if name == "shape" else _absolute_error
-    if name == "shape":
-        choices["scale_targets"] = None
-    return make_task(key, training, validation, **choices)
 
 
 def _absolute_error(outputs: jax.Array, targets: jax.Array) -> jax.Array:
     """Under a squared loss, the noisy examples would drown the clean ones."""
     return jnp.mean(jnp.sqrt((outputs - targets) ** 2 + 1e-6))
-
-
-def _fit(
-    key: jax.Array,
-    name: str,
-    task: Task,
-    settings: Training,
-    epochs: int,
-    progress: Progress | None,
-) -> Trained:
-    trainer: Any
-    if settings.recipe == "paper":
-        trainer, restarts, hidden = Marquardt(epochs=epochs, patience=30), 3, PAPER_HIDDEN[name]
-        units = Units("logistic", "logistic" if name == "shape" else "linear")
-    else:
-        trainer, restarts, hidden = Descent(learning_rate=8e-3, epochs=epochs), 1, _HIDDEN
-        units = Units("silu", "softmax" if name == "shape" else "linear")
-    if settings.search and name == "cylinder":
-        return search_hidden(key, task, SEARCHED_HIDDEN, trainer, units, progress=progress)
-    hidden = tuple(settings.hidden) or hidden
-    return train(key, task, hidden, trainer, units, restarts=restarts, progress=progress)

@@ -6,6 +6,7 @@ import jax
 import numpy as np
 
 from jaxinv._figures import OBSERVED, RESISTIVITY_COLOURS, new_figure, plain_log_ticks
+from jaxinv.core.result import headline
 from jaxinv.layered.plot import draw_model
 from jaxinv.layered.tables import trimmed
 from jaxinv.mt._data import Data
@@ -31,10 +32,10 @@ def section_figure(result: Result | LayeredResult, depth: float | None = None) -
             _stitch,
         )
     else:
-        title = (
-            f"χ² {result.chi2:.3g}, RMS {result.chi2**0.5:.2f}, {result.status.replace('_', ' ')}"
-        )
-        title += "; poorly sensed cells are faded" * isinstance(result.model, Section)
+        title = f"χ² {result.chi2:.3g}, RMS {result.chi2**0.5:.2f}"
+        if isinstance(result.model, Section):
+            title += "; poorly sensed cells are faded"
+        title += f"\n{headline(result.status, result.flags)}"
         draw = _cells if isinstance(result.model, Section) else _bodies
     left, right, natural = _extent(result)
     depths = [depth or natural]
@@ -65,8 +66,11 @@ def section_figure(result: Result | LayeredResult, depth: float | None = None) -
 
 def station_figure(result: LayeredResult, station: int) -> "Figure":
     """Data and fit beside the layers."""
-    fit = f"χ² {result.chi2[station]:.3g}, {result.status[station].replace('_', ' ')}"
-    fit += ", fitted to the mean of the modes" * int(result.averaged[station])
+    fit = (
+        f"χ² {result.chi2[station]:.3g}, {headline(result.status[station], result.flags[station])}"
+    )
+    if result.averaged[station]:
+        fit += ", fitted to their mean"
     figure = new_figure(9.5, 5.4, f"{result.data.names[station]}: {fit}", layout=False)
     upper, lower = (
         figure.add_axes((0.085, 0.41, 0.46, 0.45)),

@@ -9,8 +9,9 @@ import jax
 import numpy as np
 
 from jaxinv._errors import InputError
+from jaxinv.learning._format import Record
 from jaxinv.learning._network import Network
-from jaxinv.learning._store import Record, load_networks, save_networks
+from jaxinv.learning._store import NetworkSet, load_networks
 from jaxinv.mt._survey import Survey
 from jaxinv.mt.networks._model_class import ModelClass, model_class_from
 
@@ -43,14 +44,15 @@ class Estimator:
 _apply = jax.jit(Network.__call__)
 
 
-def save_estimator(
-    path: Path, estimator: Estimator, seed: int, scores: dict[str, Any], settings: dict[str, Any]
-) -> None:
+def as_set(
+    estimator: Estimator, seed: int, scores: dict[str, Any], settings: dict[str, Any]
+) -> NetworkSet:
     survey = {"stations_m": estimator.survey.stations, "periods_s": estimator.survey.periods}
     noise = {"relative": estimator.levels}
     record = Record("mt", survey, estimator.model_class.description, noise, seed, scores, settings)
-    networks = {_name(level): network for level, network in estimator.networks.items()}
-    save_networks(path, networks, record)
+    return NetworkSet(
+        {_name(level): network for level, network in estimator.networks.items()}, record
+    )
 
 
 def load_estimator(path: str | PathLike | None = None) -> Estimator:

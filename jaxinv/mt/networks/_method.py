@@ -1,57 +1,43 @@
 """Inversion by a trained network, checked and polished through the forward solver."""
 
 import dataclasses
-from typing import Any
 
-import jax
 import numpy as np
 
 from jaxinv._errors import InputError, warn
 from jaxinv._numerics import default_float
-from jaxinv.core.status import Status, status_text
-from jaxinv.mt._data import Data, weighted
+from jaxinv.core.solution import judge
+from jaxinv.core.solve import solve
+from jaxinv.core.status import Status
+from jaxinv.core.verdict import noise_limit, qualified
+from jaxinv.mt._blocks import TOLERANCE, BlockProblem, block_result
+from jaxinv.mt._data import Data
 from jaxinv.mt._forward import forward
-from jaxinv.mt._mesh import AutoMesh
 from jaxinv.mt._methods import Neural
+from jaxinv.mt._models import BlockModel
 from jaxinv.mt._periods import resampled, shared
-from jaxinv.mt._result import Result, fit_of
-from jaxinv.mt._ridge import BlockFit, block_result, run_fit, slope_mesh
+from jaxinv.mt._result import Result
 from jaxinv.mt._survey import Survey
 from jaxinv.mt.networks._estimator import Estimator, load_estimator
-from jaxinv.mt.networks._model_class import ModelClass
+from jaxinv.solvers import Ridge
 
-POLISH_STEPS = 30
-POLISH_DAMPING = 1e-6  # the start is near the answer, and the prior damps as well
+# The start is near the answer, and the prior damps as well.
+POLISH = Ridge(tolerance=TOLERANCE, damping=1e-6, max_steps=30)
 
 _SAME_PERIOD = 0.005  # relative
 _SAME_PLACE = 0.02  # of the mean distance between stations
 _PRECISE = 0.03  # with smaller errors than this, the polish needs the default mesh
-_UNEXPLAINED = 1.5  # χ²
 _REFILLS = 3
 
 
-def invert_neural(data: Data, method: Neural) -> Result:
+def invert_neural(data: Data, flags: int, method: Neural) -> Result:
     """`data` must be prepared: floored and masked."""
-    estimator = load_estimator(method.network)
-    offset = _check_survey(data, estimator, method)
-    seen = resampled(data, estimator.survey.periods)
-    data = shared(data)
-    precise = np.median(data.rhoa_error[np.isfinite(data.rhoa + data.phase)]) < _PRECISE
-    survey = Survey(data.x, data.periods)
-    problem = polish_problem(survey, estimator.model_class, offset, bool(precise))
-
-    # Each network suits one level of noise, so the data choose among their answers.
-    answers = [_answer(estimator, level, seen, problem, offset) for level in estimator.levels]
-    misfits = [fit_of(data, _response(problem, values), 1.0)["chi2"] for values in answers]
-    start = answers[np.argmin(np.nan_to_num(misfits, nan=np.inf))]
-
-    arrays = (array.astype(default_float()) for array in (start, *weighted(data)))
-    steps = POLISH_STEPS if method.polish else 1
-    fit = jax.device_get(run_fit(problem, *arrays, steps, POLISH_DAMPING))
-    if not method.polish and fit.status != Status.FAILED:
-        fit = fit._replace(steps=0, status=Status.CONVERGED)
-    result = block_result(data, dataclasses.replace(problem, mesh=AutoMesh()), start, fit)
-    if result.chi2 <= _UNEXPLAINED or result.status == "failed":
+    problem = network_problem(data, flags, method)
+    solution = solve(problem, POLISH) if method.polish else judge(problem, problem.start)
+    unexplained = solution.chi2 > noise_limit(np.isfinite(problem.observed).sum())
+    status = qualified(solution.status, Status.UNFAMILIAR, unexplained)
+    result = block_result(shared(data), problem, dataclasses.replace(solution, status=status))
+    if not unexplained:
         return result
     advice = "compare with --method occam, or train on another --model-class"
     note = (
@@ -61,36 +47,36 @@ def invert_neural(data: Data, method: Neural) -> Result:
         "try the polish, "
     ) + advice
     warn(note)
-    return dataclasses.replace(result, status=status_text(Status.UNFAMILIAR), note=note)
+    return dataclasses.replace(result, note=note)
 
 
-def polish_problem(
-    survey: Survey, model_class: ModelClass, offset: float = 0.0, precise: bool = False
-) -> BlockFit:
-    """Ridge regression within a class's ranges, moved by `offset` along the profile.
+def network_problem(data: Data, flags: int, method: Neural) -> BlockProblem:
+    """The fit from a network's answer, within the ranges that it learnt.
 
     Its prior has the variance of those ranges, so what the data leave open stays near the start.
     """
-    position, free = model_class.layout.is_position, model_class.free
-    lower, upper = (bound + offset * position for bound in (model_class.lower, model_class.upper))
-    problem = BlockFit(
-        survey,
-        model_class.layout,
-        lower,
-        upper,
-        deviation=None,
-        free=tuple(free.tolist()),
-        mesh=AutoMesh() if precise else slope_mesh(),
-        slope_mesh=slope_mesh(),
-    )
-    ranges = np.asarray(problem.coordinates(upper) - problem.coordinates(lower))
-    return dataclasses.replace(problem, deviation=ranges / np.sqrt(12))
+    estimator = load_estimator(method.network)
+    offset, models = _check_survey(data, estimator, method), estimator.model_class
+    seen, data = resampled(data, estimator.survey.periods), shared(data)
+    rough = np.median(data.rhoa_error[np.isfinite(data.rhoa + data.phase)]) >= _PRECISE
+    bounds = [bound + offset * models.layout.is_position for bound in (models.lower, models.upper)]
+
+    def starting_at(level: float) -> BlockProblem:
+        start = _answer(estimator, level, seen, Survey(data.x, data.periods), offset)
+        return BlockProblem(
+            data, start, *bounds, within_ranges=True, rough=bool(rough), flags=flags
+        )
+
+    # Each network suits one level of noise, so the data choose among their answers.
+    problems = [starting_at(level) for level in estimator.levels]
+    misfits = [judge(problem, problem.start).chi2 for problem in problems]
+    return problems[np.argmin(np.nan_to_num(misfits, nan=np.inf))]
 
 
 def _answer(
-    estimator: Estimator, level: float, seen: Data, problem: BlockFit, offset: float
-) -> np.ndarray:
-    """One network's values. It needs every datum, so gaps get the response of its last answer."""
+    estimator: Estimator, level: float, seen: Data, survey: Survey, offset: float
+) -> BlockModel:
+    """One network's model. It needs every datum, so gaps get the response of its last answer."""
     model_class, order = estimator.model_class, np.argsort(seen.x, kind="stable")
     given = np.stack([seen.rhoa, seen.phase])[:, :, order]
     missing = np.isnan(given)
@@ -98,17 +84,12 @@ def _answer(
     for refills in range(_REFILLS if missing.any() else 0, -1, -1):
         unit = estimator(rows.ravel(), level).astype(float)
         values = model_class.values(unit) + offset * model_class.layout.is_position
+        model = model_class.layout.model(values.astype(default_float()))
         if refills:
-            survey, response = problem.survey, _response(problem, values)
+            response = forward(survey, model)
             curves = np.stack([response.rhoa, response.phase])[:, :, order]
             rows = np.where(missing, _at_periods(curves, survey.periods, seen.periods), given)
-    return values
-
-
-def _response(problem: BlockFit, values: np.ndarray) -> Any:
-    return jax.device_get(
-        forward(problem.survey, problem.layout.model(values.astype(default_float())))
-    )
+    return model
 
 
 def _at_periods(curves: np.ndarray, periods: np.ndarray, wanted: np.ndarray) -> np.ndarray:

@@ -1,31 +1,93 @@
 """Training networks for a survey and a class of block models."""
 
 from collections.abc import Sequence
+from os import PathLike
 from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 
+from jaxinv import learning
+from jaxinv._checks import check_type, whole_number
 from jaxinv._errors import InputError
-from jaxinv.batch.chunks import Progress
+from jaxinv.batch.chunks import Progress, share_of
+from jaxinv.learning import NetworkSet
 from jaxinv.learning._descent import Descent
 from jaxinv.learning._examples import Examples
 from jaxinv.learning._network import Network
 from jaxinv.learning._scaling import Scaling
-from jaxinv.learning._task import make_task
-from jaxinv.learning._training import Units, train
 from jaxinv.mt._data import Data
 from jaxinv.mt._periods import shared
 from jaxinv.mt._survey import Survey
-from jaxinv.mt.networks._estimator import Estimator
-from jaxinv.mt.networks._model_class import ModelClass
-from jaxinv.mt.networks._training_set import with_noise
+from jaxinv.mt.networks._estimator import Estimator, as_set
+from jaxinv.mt.networks._model_class import (
+    TWO_CONDUCTORS,
+    TWO_CONDUCTORS_SURVEY,
+    ModelClass,
+    model_class_for,
+    read_model_class,
+)
+from jaxinv.mt.networks._training_set import simulate_class, with_noise
 
 _PERIODS_PER_DECADE = 3.0  # responses are so smooth in period that more add only noise
 _MOST_COMPONENTS = 96
 _MOST_HELD_OUT = 500
 _HOST_EMPHASIS = 4.0  # the data fix the host so well that an even loss would neglect it
+# Field data never fit a block model to better than a few percent, so they need no precise network.
+_PRESET_NOISE, _FIELD_NOISE = (0.0002, 0.05), (0.02, 0.1)
+_PRESET_EXAMPLES, _FIELD_EXAMPLES = 16_000, 3000
+
+
+def train(
+    data: Data | None = None,
+    model_class: str | PathLike[str] | None = None,
+    *,
+    examples: int | None = None,
+    noise: Sequence[float] | None = None,
+    hidden: Sequence[int] = (128, 128, 128),
+    epochs: int = 150,
+    folder: str | PathLike[str] | None = None,
+    seed: int = 0,
+    progress: Progress | None = None,
+) -> NetworkSet:
+    """What `jaxinv mt train` does: `train(data).save(path)` gives a file for `Neural(path)`.
+
+    Args:
+        data: Whose stations and periods to train for. Default: the shipped network's.
+        model_class: A TOML file of the ranges. Default: three layers and two blocks in ranges that
+            suit the data; without data, two conductors in a half-space.
+        examples: Models to simulate. Default: 3000; without data, 16,000.
+        noise: Relative levels, each of which gets a network. Default: 0.02 and 0.1; without data,
+            0.0002 and 0.05.
+        folder: Where to keep the simulated models, so that the same call can carry on.
+        progress: Called with steps that sum to 100, of which the first 80 are the simulation's.
+    """
+    check_type("the data", data, Data | None, "an mt.Data, as mt.read returns")
+    levels = sorted(
+        {float(f"{n:g}") for n in noise or (_PRESET_NOISE if data is None else _FIELD_NOISE)}
+    )
+    if len(levels) > 8 or not all(1e-5 <= level <= 0.3 for level in levels):
+        raise InputError(f"--noise takes up to 8 fractions from 1e-5 to 0.3, not {noise}")
+    count = examples or (_PRESET_EXAMPLES if data is None else _FIELD_EXAMPLES)
+    points = whole_number("the number of examples", count, 20, 10**6)
+    survey = TWO_CONDUCTORS_SURVEY if data is None else survey_to_train_on(data)
+    if model_class is not None:
+        models = read_model_class(model_class)
+    else:
+        models = TWO_CONDUCTORS if data is None else model_class_for(data)
+    simulated = simulate_class(
+        survey,
+        models,
+        models.sample(points, seed),
+        folder=folder,
+        progress=share_of(progress, count / 80),
+    )
+    report = share_of(progress, 5 * len(levels))
+    estimator, scores = train_estimator(
+        survey, models, simulated, levels, hidden, epochs, seed, report
+    )
+    return as_set(estimator, seed, scores, {"hidden": hidden, "epochs": epochs, "examples": count})
 
 
 def survey_to_train_on(data: Data) -> Survey:
@@ -66,17 +128,17 @@ def train_estimator(
     scaling = Scaling(jnp.full(len(emphasis), 0.5, "float32"), jnp.float32(12**-0.5 / emphasis))
 
     def trained(level: float) -> Network:
-        task_key, train_key = jax.random.split(jax.random.key(seed))
-        task = make_task(
-            task_key,
+        return learning.train(
             training,
-            validation,
-            observe=lambda key, row, target: (jnp.log(with_noise(key, row, level)), target),
+            key=jax.random.key(seed),
+            validation=validation,
+            hidden=hidden,
+            trainer=Descent(learning_rate=5e-3, weight_decay=0.05, epochs=epochs),
             scale_inputs=lambda _: _principal_components(training.inputs, level),
             scale_targets=lambda _: scaling,
+            observe=lambda key, row, target: (jnp.log(with_noise(key, row, level)), target),
+            progress=progress,
         )
-        trainer = Descent(learning_rate=5e-3, weight_decay=0.05, epochs=epochs)
-        return train(train_key, task, hidden, trainer, Units("silu"), progress=progress).network
 
     estimator = Estimator(survey, model_class, {level: trained(level) for level in levels})
     scores = {}

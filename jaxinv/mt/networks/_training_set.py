@@ -1,6 +1,6 @@
 """Responses of random models of a class, and the noise that networks are trained and tested on."""
 
-from pathlib import Path
+from os import PathLike
 from typing import Any
 
 import jax
@@ -27,7 +27,7 @@ def simulate_class(
     model_class: ModelClass,
     unit: np.ndarray,
     mesh: AutoMesh = TRAINING_MESH,
-    folder: Path | None = None,
+    folder: str | PathLike[str] | None = None,
     progress: Progress | None = None,
 ) -> Examples:
     """Examples whose targets are `unit`, the models' places in the class's unit cube.

@@ -15,14 +15,14 @@ from jax import Array
 from scipy.fft import next_fast_len
 
 from jaxinv.potential._operators.forms import Geometry, Operator
-
-_MAX_GRIDS = 16
+from jaxinv.potential._survey import MAX_GRIDS
 
 
 class Lattice(NamedTuple):
     lags: Geometry  # one station for each grid, over a cell at every lag that occurs
     nodes: np.ndarray  # each station's place in the flattened (grids, *padded) convolution
     padded: tuple[int, ...]
+    firsts: np.ndarray  # a station of each grid
 
     @property
     def entries(self) -> int:
@@ -42,7 +42,7 @@ def find_lattice(geometry: Geometry, tolerance: float) -> Lattice | None:
     firsts: list[int] = []
     index = np.zeros((len(stations), len(axes)), int)
     while (grid < 0).any():
-        if len(firsts) == _MAX_GRIDS:
+        if len(firsts) == MAX_GRIDS:
             return None
         first = int(np.argmax(grid < 0))
         apart = in_cells - in_cells[first]
@@ -55,7 +55,7 @@ def find_lattice(geometry: Geometry, tolerance: float) -> Lattice | None:
     index -= index.min(axis=0)
     cells, reach = np.array(geometry.shape[1:]), index.max(axis=0)
     padded = tuple(next_fast_len(int(length), real=True) for length in cells + reach)
-    if math.prod(padded) > 2**31 // _MAX_GRIDS:
+    if math.prod(padded) > 2**31 // MAX_GRIDS:
         return None
     # The kernel's station stands at the last node, and the mesh is continued to as far beyond.
     corners = stations[firsts]
@@ -69,7 +69,7 @@ def find_lattice(geometry: Geometry, tolerance: float) -> Lattice | None:
     edges = [axis - start for axis, start in zip(edges, middle[1:], strict=True)]
     nodes = np.ravel_multi_index((grid, *(index + cells - 1).T), (len(firsts), *padded))
     lags = Geometry(corners - middle, (layers, *edges), geometry.directions)
-    return Lattice(lags, nodes.astype(np.int32), padded)
+    return Lattice(lags, nodes.astype(np.int32), padded, np.array(firsts))
 
 
 class Convolution(Operator):

@@ -105,8 +105,9 @@ def _corner_sum(primitive: Array) -> Array:
     return jnp.diff(jnp.diff(matmul(primitive, difference), axis=0), axis=1)
 
 
-def _inner(*vectors: Sequence[Array] | Array) -> Array:
-    return sum(math.prod(components) for components in zip(*vectors, strict=True))
+def _inner(*vectors: Sequence[Array] | Array) -> Any:
+    products: list[Any] = [math.prod(parts) for parts in zip(*vectors, strict=True)]
+    return sum(products)
 
 
 def _multipole(offsets: Sequence[Array]) -> tuple[list[Array], list[Array], Array, Array, Array]:

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple, Unpack
 import equinox as eqx
 import numpy as np
 
+from jaxinv._checks import check_choice
 from jaxinv._errors import InputError, warn
 from jaxinv.io import fields
 from jaxinv.io.formats import Format, identify
@@ -21,7 +22,6 @@ from jaxinv.io.tabular.columns import Columns
 from jaxinv.io.tabular.tables import read_tables
 from jaxinv.io.ubc import read_observations
 from jaxinv.potential._ground import Topography, interpolate, surface_points
-from jaxinv.potential._methods import check_choice
 from jaxinv.potential._reading.positions import read_positions
 from jaxinv.potential._reading.ubc import QUANTITIES
 from jaxinv.potential._survey import AnySurvey, Field, Profile, Survey

@@ -5,12 +5,12 @@ from pathlib import Path
 
 import numpy as np
 
+from jaxinv._checks import check_choice
 from jaxinv._errors import InputError
 from jaxinv.io.limits import MAX_CELLS, check_limit
 from jaxinv.io.paths import PathLike
 from jaxinv.io.ubc import Lines
 from jaxinv.potential._mesh import AnyMesh, Mesh, Section
-from jaxinv.potential._methods import check_choice
 
 QUANTITIES = ("gravity", "magnetic")
 _PER_FILE_UNIT = {"gravity": 1000.0, "magnetic": 1.0}  # files hold g/cm³

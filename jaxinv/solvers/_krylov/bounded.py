@@ -27,7 +27,7 @@ _NEWTON_STEPS = 30
 _FORCING = 0.3  # each Newton system is solved only until its residual has fallen this far
 
 
-class Problem(NamedTuple):
+class BoundedSystem(NamedTuple):
     operator: LinearOperator
     data: Array  # of unit variance
     target: Array  # the misfit |Ax - data|² to reach
@@ -37,11 +37,11 @@ class Problem(NamedTuple):
     solver: str = "lanczos"
 
 
-class Fit(NamedTuple):
+class Iterate(NamedTuple):
     model: Array  # x
     residual: Array  # data - Ax
     multiplier: Array  # b
-    pulled: Array  # Aᵀb
+    back_projection: Array  # Aᵀb
     steps: Array  # pairs of products with A and Aᵀ
     solved: Array  # whether the last problem was solved to its slack
 
@@ -50,25 +50,29 @@ class Fit(NamedTuple):
         return dot(self.residual, self.residual)
 
 
-def begin(problem: Problem, model: Array, multiplier: Array) -> Fit:
+def begin(problem: BoundedSystem, model: Array, multiplier: Array) -> Iterate:
     model = jnp.clip(model, problem.lower, problem.upper)
     residual = problem.data - problem.operator.forward(model)
-    pulled = problem.operator.transpose(multiplier)
-    return Fit(model, residual, multiplier, pulled, jnp.asarray(1, int), jnp.asarray(True))
+    back_projection = problem.operator.transpose(multiplier)
+    return Iterate(
+        model, residual, multiplier, back_projection, jnp.asarray(1, int), jnp.asarray(True)
+    )
 
 
-def clipped(problem: Problem, centre: Array, variance: Array) -> Callable[[Array], Array]:
+def clipped(problem: BoundedSystem, centre: Array, variance: Array) -> Callable[[Array], Array]:
     """The model as a function of Aᵀb."""
-    return lambda pulled: jnp.clip(centre + variance * pulled, problem.lower, problem.upper)
+    return lambda back_projection: jnp.clip(
+        centre + variance * back_projection, problem.lower, problem.upper
+    )
 
 
 def nearest_fit(
-    problem: Problem,
+    problem: BoundedSystem,
     model_of: Callable[[Array], Array],
-    guess: Fit,
+    guess: Iterate,
     slack: Array | float,
     least_weight: Array | float = 0.0,
-) -> Fit:
+) -> Iterate:
     """Take Newton steps from the guess's multiplier.
 
     `model_of` is `clipped`, or any other function that rises with each entry of Aᵀb alone. The
@@ -76,21 +80,28 @@ def nearest_fit(
     within a tenth of that. The weight stays above `least_weight`, even if the target is missed.
     """
     operator, data, target, _, _, max_steps, solver = problem
+    strictness = jnp.maximum(10, TIGHT * len(data) ** 0.5)  # many data allow less excess misfit
 
     def weight_of(multiplier: Array) -> Array:
         return jnp.maximum(divide(jnp.sqrt(target), norm(multiplier)), least_weight)
 
-    def evaluated(multiplier: Array, pulled: Array, steps: Array) -> Fit:
-        model = model_of(pulled)
+    def evaluated(multiplier: Array, back_projection: Array, steps: Array) -> Iterate:
+        model = model_of(back_projection)
         residual, wanted = data - operator.forward(model), weight_of(multiplier) * multiplier
-        error = jnp.maximum(norm(residual - wanted), 10 * jnp.abs(norm(residual) - norm(wanted)))
-        return Fit(model, residual, multiplier, pulled, steps + 1, error <= slack * norm(wanted))
+        error = jnp.maximum(
+            norm(residual - wanted), strictness * jnp.abs(norm(residual) - norm(wanted))
+        )
+        return Iterate(
+            model, residual, multiplier, back_projection, steps + 1, error <= slack * norm(wanted)
+        )
 
     def newton_step(carry: tuple) -> tuple:
         fit, passes = carry
         weight = weight_of(fit.multiplier)
         gradient = fit.residual - weight * fit.multiplier
-        spread = jnp.sqrt(jax.jvp(model_of, (fit.pulled,), (jnp.ones_like(fit.pulled),))[1])
+        spread = jnp.sqrt(
+            jax.jvp(model_of, (fit.back_projection,), (jnp.ones_like(fit.back_projection),))[1]
+        )
         along = divide(fit.multiplier, norm(fit.multiplier)) * (weight > least_weight)
         change, steps = INNER_SOLVERS[solver](
             _hessian_root(operator, spread, weight, along),
@@ -98,21 +109,23 @@ def nearest_fit(
             _FORCING * norm(gradient),
             min(_INNER_STEPS, len(data)),
         )
-        pull = operator.transpose(change)
+        back_change = operator.transpose(change)
 
         def slope(length: Array) -> Array:
-            moved = model_of(fit.pulled + length * pull) - fit.model
+            moved = model_of(fit.back_projection + length * back_change) - fit.model
             multiplier = fit.multiplier + length * change
-            return dot(change, fit.residual - weight_of(multiplier) * multiplier) - dot(pull, moved)
+            return dot(change, fit.residual - weight_of(multiplier) * multiplier) - dot(
+                back_change, moved
+            )
 
         length = _step_length(slope, jnp.minimum(1, 4 * divide(norm(fit.multiplier), norm(change))))
-        moved = fit.multiplier + length * change, fit.pulled + length * pull
+        moved = fit.multiplier + length * change, fit.back_projection + length * back_change
         return evaluated(*moved, fit.steps + steps + 1), passes + 1
 
     return jax.lax.while_loop(
         lambda carry: ~carry[0].solved & (carry[0].steps < max_steps) & (carry[1] < _NEWTON_STEPS),
         newton_step,
-        (evaluated(guess.multiplier, guess.pulled, guess.steps), 0),
+        (evaluated(guess.multiplier, guess.back_projection, guess.steps), 0),
     )[0]
 
 
@@ -151,13 +164,13 @@ def _step_length(slope: Callable[[Array], Array], longest: Array) -> Array:
 
 
 def reweighted(
-    problem: Problem,
-    first: Fit,
-    reweight: Callable[[Fit, Array], Callable[[Array], Array]],
+    problem: BoundedSystem,
+    first: Iterate,
+    reweight: Callable[[Iterate, Array], Callable[[Array], Array]],
     contrast: Array,
     tolerance: float,
     max_passes: int,
-) -> Fit:
+) -> Iterate:
     """Refit under `reweight(fit, pass number)` until contrast · x changes less than `tolerance`.
 
     Every pass fits the data, so when the work runs out the last whole pass is the answer.

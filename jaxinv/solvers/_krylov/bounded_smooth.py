@@ -8,21 +8,29 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxinv._numerics import select
-from jaxinv.solvers._krylov.bounded import LOOSE, TIGHT, Fit, Problem, begin, clipped, nearest_fit
+from jaxinv.solvers._krylov.bounded import (
+    LOOSE,
+    TIGHT,
+    BoundedSystem,
+    Iterate,
+    begin,
+    clipped,
+    nearest_fit,
+)
 from jaxinv.solvers._krylov.linear import divide, norm
 
 _LEAST_WEIGHT = 1e-4  # of the weight without bounds
 
 
 def smoothest_fit(
-    problem: Problem,
+    problem: BoundedSystem,
     relax: Callable[[Array], Array],
     stiffness: Array,
     model: Array,
     multiplier: Array,
     tolerance: Array | float,
     max_passes: int = 60,
-) -> Fit:
+) -> Iterate:
     """Minimise xᵀRx among the models that fit within bounds, by ADMM (Boyd et al., 2011).
 
     `relax` applies stiffness (stiffness I + R)⁻¹; the geometric mean of R's extreme eigenvalues
@@ -35,11 +43,11 @@ def smoothest_fit(
     weight = divide(jnp.sqrt(problem.target), norm(multiplier))
 
     def one_pass(state: _Splitting) -> _Splitting:
-        model_of = clipped(problem, state.smooth - state.tension, variance)
+        model_of = clipped(problem, state.smooth - state.dual, variance)
         slack = jnp.where(state.last, TIGHT, LOOSE)
         fit = nearest_fit(problem, model_of, state.fit, slack, state.least_weight)
         ahead = state.smooth + 1.7 * (fit.model - state.smooth)  # over-relaxation
-        smooth = relax(ahead + state.tension)
+        smooth = relax(ahead + state.dual)
         change = divide(norm(smooth - state.smooth) + norm(smooth - fit.model), norm(smooth))
         lowered = jnp.maximum(state.least_weight / 3, _LEAST_WEIGHT * weight)
         held = state.least_weight * norm(fit.multiplier) > jnp.sqrt(problem.target)
@@ -48,7 +56,7 @@ def smoothest_fit(
             fit,
             best=select(fit.solved | (fit.misfit < state.best.misfit), fit, state.best),
             smooth=smooth,
-            tension=state.tension + ahead - smooth,
+            dual=state.dual + ahead - smooth,
             least_weight=jnp.where(fit.solved, lowered, state.least_weight),
             passes=state.passes + 1,
             last=settled | (state.passes + 2 >= max_passes),
@@ -56,16 +64,16 @@ def smoothest_fit(
         )
 
     least = weight * first.misfit / problem.target / 3
-    start = _Splitting(first, first, model, first.pulled / stiffness, least)
+    start = _Splitting(first, first, model, first.back_projection / stiffness, least)
     end = jax.lax.while_loop(lambda state: ~state.done, one_pass, start)
     return end.best._replace(steps=end.fit.steps)
 
 
 class _Splitting(NamedTuple):
-    fit: Fit
-    best: Fit
+    fit: Iterate
+    best: Iterate
     smooth: Array
-    tension: Array  # the scaled multiplier that ties the smooth model to the fitting one
+    dual: Array  # the scaled multiplier that ties the smooth model to the fitting one
     least_weight: Array
     passes: Any = 0
     last: Any = False

@@ -42,9 +42,9 @@ def solve_by_cg(
 
     def step(state: tuple) -> tuple:
         b, residual, direction, squared, steps = state
-        pulled = operator.transpose(direction)
-        length = divide(squared, dot(pulled, pulled))
-        residual = residual - length * operator.forward(pulled)
+        back_projection = operator.transpose(direction)
+        length = divide(squared, dot(back_projection, back_projection))
+        residual = residual - length * operator.forward(back_projection)
         new_squared = dot(residual, residual)
         new_direction = residual + divide(new_squared, squared) * direction
         return b + length * direction, residual, new_direction, new_squared, steps + 1

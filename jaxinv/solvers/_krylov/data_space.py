@@ -15,7 +15,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from jaxinv.solvers._krylov.bounded import Fit, Problem, reweighted
+from jaxinv.solvers._krylov.bounded import BoundedSystem, Iterate, reweighted
 from jaxinv.solvers._krylov.linear import divide, dot
 
 _START_LIMIT = 6.0  # of p₀, where the reference model lies on a bound
@@ -23,8 +23,8 @@ _RELAXATION = 0.2
 
 
 def sparse_fit(
-    problem: Problem, first: Fit, contrast: Array, threshold: Array, max_passes: int = 40
-) -> Fit:
+    problem: BoundedSystem, first: Iterate, contrast: Array, threshold: float, max_passes: int = 40
+) -> Iterate:
     """Start from a smooth model that fits. Bounds must be finite where `contrast` is not zero.
 
     `contrast` turns x into m as a fraction of the expected contrast, in which units `threshold`
@@ -39,14 +39,16 @@ def sparse_fit(
 
     rest = logit(jnp.zeros_like(span), _START_LIMIT)
 
-    def reweight(fit: Fit, _: Array) -> Callable[[Array], Array]:
+    def reweight(fit: Iterate, _: Array) -> Callable[[Array], Array]:
         p = logit(fit.model, _START_LIMIT + 1)
         slope = span * jax.nn.sigmoid(p) * jax.nn.sigmoid(-p)
         gain = contrast**2 * (1 + (contrast * fit.model / threshold) ** 2) * slope
         retreat = _RELAXATION * (p - rest)
         # Scaled so that the old multiplier just makes up for the retreat.
-        pull = slope * fit.pulled
-        gain *= jnp.abs(divide(dot(pull, retreat), dot(pull, gain * fit.pulled)))
-        return lambda pulled: lower + span * jax.nn.sigmoid(p - retreat + gain * pulled)
+        weighted = slope * fit.back_projection
+        gain *= jnp.abs(divide(dot(weighted, retreat), dot(weighted, gain * fit.back_projection)))
+        return lambda back_projection: (
+            lower + span * jax.nn.sigmoid(p - retreat + gain * back_projection)
+        )
 
     return reweighted(problem, first, reweight, contrast, 0.01, max_passes)

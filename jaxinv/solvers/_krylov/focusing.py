@@ -11,18 +11,18 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from jaxinv.solvers._krylov.bounded import Fit, Problem, clipped, reweighted
+from jaxinv.solvers._krylov.bounded import BoundedSystem, Iterate, clipped, reweighted
 from jaxinv.solvers._krylov.linear import divide, dot
 
 
 def focus(
-    problem: Problem,
-    first: Fit,
+    problem: BoundedSystem,
+    first: Iterate,
     contrast: Array,
     blur: Callable[[Array], Array],
-    threshold: Array,
+    threshold: float,
     max_passes: int = 30,
-) -> Fit:
+) -> Iterate:
     """Start from a smooth model that fits.
 
     `contrast` turns x into m as a fraction of the expected contrast, in which units `threshold`
@@ -31,7 +31,7 @@ def focus(
     """
     peak = jnp.max(jnp.abs(contrast * first.model))
 
-    def reweight(fit: Fit, passes: Array) -> Callable[[Array], Array]:
+    def reweight(fit: Iterate, passes: Array) -> Callable[[Array], Array]:
         tau = jnp.maximum(0.3 * peak / 2 ** passes.astype(peak.dtype), threshold)
         variance = blur((contrast * fit.model) ** 2) + tau**2
         variance *= _matching_factor(problem, fit, variance)
@@ -40,15 +40,17 @@ def focus(
     return reweighted(problem, first, reweight, contrast, 0.02, max_passes)
 
 
-def _matching_factor(problem: Problem, fit: Fit, variance: Array) -> Array:
+def _matching_factor(problem: BoundedSystem, fit: Iterate, variance: Array) -> Array:
     """Scales new variances so that the old multiplier still explains as much of the data."""
-    wanted = dot(fit.pulled, fit.model)
+    wanted = dot(fit.back_projection, fit.model)
 
     def newton(_: int, factor: Array) -> Array:
-        free = variance * fit.pulled
+        free = variance * fit.back_projection
         model = jnp.clip(factor * free, problem.lower, problem.upper)
-        slope = dot(fit.pulled, jnp.where(model == factor * free, free, 0))
-        return jnp.clip(factor + divide(wanted - dot(fit.pulled, model), slope), factor, 4 * factor)
+        slope = dot(fit.back_projection, jnp.where(model == factor * free, free, 0))
+        return jnp.clip(
+            factor + divide(wanted - dot(fit.back_projection, model), slope), factor, 4 * factor
+        )
 
-    linear = divide(wanted, dot(fit.pulled, variance * fit.pulled))
+    linear = divide(wanted, dot(fit.back_projection, variance * fit.back_projection))
     return jax.lax.fori_loop(0, 4, newton, jnp.where(linear > 0, linear, 1))

@@ -1,7 +1,7 @@
 """The one interface through which the linear solvers see a matrix."""
 
 from collections.abc import Callable
-from typing import NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import jax.numpy as jnp
 from jax import Array
@@ -41,6 +41,6 @@ def norm(a: Array) -> Array:
     return jnp.sqrt(dot(a, a))
 
 
-def divide(a: Array, b: Array) -> Array:
+def divide(a: Any, b: Any) -> Array:
     """a / b, or zero where b is: a Krylov space that has run out contributes nothing more."""
     return jnp.where(b == 0, 0, a / jnp.where(b == 0, 1, b))

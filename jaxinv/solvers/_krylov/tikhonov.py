@@ -7,15 +7,15 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from jaxinv.solvers._krylov import bidiagonal as lanczos
+from jaxinv.solvers._krylov import bidiagonal
 from jaxinv.solvers._krylov.cgls import cgls
 from jaxinv.solvers._krylov.linear import LinearOperator, divide, dot, norm
 from jaxinv.solvers._krylov.weight_rules import (
     NEED_TRACE,
     Trial,
     choose,
-    colour,
     discrepancy,
+    periodogram_distance,
     trial_weights,
     weight_for_misfit,
 )
@@ -35,8 +35,9 @@ class Regularised(NamedTuple):
 def tikhonov(
     operator: LinearOperator,
     data: Array,
-    key: Array,
-    order: Array,
+    probe: Array,
+    order: Any,
+    count: Any,
     rule: str = "discrepancy",
     solver: str = "lanczos",
     tolerance: float = 0.05,
@@ -45,30 +46,32 @@ def tikhonov(
     """Solve for data of unit variance, to a relative error in x of at most `tolerance`.
 
     "lanczos" answers every trial weight from one bidiagonalization; "lsqr" and "cgls" solve
-    again for each. `key` draws the probe of Hutchinson's trace estimate, and `order` lists the
-    data so that neighbours follow each other, for the periodogram.
+    again for each. `probe` holds random signs for Hutchinson's trace estimate, and `order` lists
+    the data so that neighbours follow each other, for the periodogram. `count` is the misfit
+    that noise is expected to give.
     """
-    probe = jax.random.rademacher(key, data.shape, data.dtype) if rule in NEED_TRACE else None
+    needed = probe if rule in NEED_TRACE else None
     if solver == "lanczos":
-        return _bidiagonalize_once(operator, data, probe, order, rule, tolerance, max_steps)
-    solve = cgls if solver == "cgls" else lanczos.lsqr
+        return _bidiagonalize_once(operator, data, needed, order, count, rule, tolerance, max_steps)
+    solve = cgls if solver == "cgls" else bidiagonal.lsqr
     return _solve_for_each(
         operator,
         lambda right, weight: solve(operator, right, weight, tolerance, max_steps),
         data,
-        probe,
+        needed,
         order,
+        count,
         rule,
         max_steps,
     )
 
 
-def _projected(state: lanczos.Bidiagonalization, weights: Array) -> tuple[Trial, Array]:
+def _projected(state: bidiagonal.Bidiagonalization, weights: Array) -> tuple[Trial, Array]:
     """The trials as the Krylov space sees them, and a bound on the relative error of each x."""
 
     def with_slope(weights: Array) -> tuple[Array, tuple[Array, Array]]:
         (least, gradient), (penalty, _) = jax.jvp(
-            lambda weights: lanczos.minimum(state, weights), (weights,), (weights,)
+            lambda weights: bidiagonal.minimum(state, weights), (weights,), (weights,)
         )
         return penalty, (least, gradient)
 
@@ -82,22 +85,22 @@ def _bidiagonalize_once(
     operator: LinearOperator,
     data: Array,
     probe: Array | None,
-    order: Array,
+    order: Any,
+    count: Any,
     rule: str,
     tolerance: float,
     max_steps: int,
 ) -> Regularised:
-    count = len(data)
-    max_steps = -(-min(max_steps, count) // _STEPS_BETWEEN_CHECKS) * _STEPS_BETWEEN_CHECKS
+    max_steps = -(-min(max_steps, len(data)) // _STEPS_BETWEEN_CHECKS) * _STEPS_BETWEEN_CHECKS
     sides = [data] if probe is None else [data, probe]
-    states = [lanczos.start(operator, side, max_steps) for side in sides]
+    states = [bidiagonal.start(operator, side, max_steps) for side in sides]
     weights = trial_weights(states[0].diagonal[0] ** 2)
 
     def advance(carry: tuple) -> tuple:
         states = jax.lax.fori_loop(
             0,
             _STEPS_BETWEEN_CHECKS,
-            lambda _, states: [lanczos.step(operator, state) for state in states],
+            lambda _, states: [bidiagonal.step(operator, state) for state in states],
             carry[0],
         )
         trial, error = _projected(states[0], weights)
@@ -106,7 +109,11 @@ def _bidiagonalize_once(
             probed, probe_error = _projected(states[1], weights)
             trial, error = trial._replace(freedom=probed.freedom), jnp.maximum(error, probe_error)
         if rule == "ncp":
-            trial = trial._replace(colour=colour(lanczos.multipliers(states[0], weights)[:, order]))
+            trial = trial._replace(
+                periodogram=periodogram_distance(
+                    bidiagonal.multipliers(states[0], weights)[:, order]
+                )
+            )
         solved = jnp.sum(jnp.cumprod(error <= tolerance))
         if rule == "discrepancy":
             # A weight that fits in the Krylov space fits in fact, converged or not.
@@ -124,7 +131,7 @@ def _bidiagonalize_once(
         advance,
         (states, weights[0], False, False),
     )
-    multiplier = lanczos.multipliers(states[0], weight[None])[0]
+    multiplier = bidiagonal.multipliers(states[0], weight[None])[0]
     steps = len(states) * (states[0].steps + 1)
     return Regularised(operator.transpose(multiplier), multiplier, weight, steps, settled)
 
@@ -134,11 +141,11 @@ def _solve_for_each(
     solve: Callable[[Array, Array], tuple[Array, Array, Array]],
     data: Array,
     probe: Array | None,
-    order: Array,
+    order: Any,
+    count: Any,
     rule: str,
     max_steps: int,
 ) -> Regularised:
-    count = len(data)
     weights = trial_weights(divide(norm(operator.transpose(data)), norm(data)) ** 2)
 
     def try_next(carry: tuple) -> tuple:
@@ -146,7 +153,7 @@ def _solve_for_each(
         weight = weights[solved]
         x, residual, used = solve(data, weight)
         exhausted = used >= max_steps
-        slope = freedom = shade = jnp.zeros_like(weight)
+        slope = freedom = distance = jnp.zeros_like(weight)
         if probe is not None:
             smoothed, left, more = solve(probe, weight)
             freedom, used = dot(left, left) + weight * dot(smoothed, smoothed), used + more
@@ -154,8 +161,8 @@ def _solve_for_each(
             change, _, more = solve(residual, weight)
             slope, used = -2 * dot(x, change), used + more
         elif rule == "ncp":
-            shade = colour(residual[order])
-        new = Trial(weight, dot(residual, residual), dot(x, x), slope, freedom, shade)
+            distance = periodogram_distance(residual[order])
+        new = Trial(weight, dot(residual, residual), dot(x, x), slope, freedom, distance)
         trials = jax.tree.map(lambda column, value: column.at[solved].set(value), trials, new)
         # Once x no longer grows, smaller weights change nothing and only cost more.
         exhausted |= (solved > 0) & (new.size <= 1.001 * trials.size[solved - 1])

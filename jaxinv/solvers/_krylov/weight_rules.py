@@ -4,7 +4,7 @@ Data are divided by their errors, so the noise has unit variance. See Hansen (20
 Inverse Problems, chapter 5, and Vogel (2002), Computational Methods for Inverse Problems, ch. 7.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 from jax import Array
@@ -22,7 +22,7 @@ class Trial(NamedTuple):
     size: Array  # |x|²
     size_slope: Array  # its derivative with respect to log(weight)
     freedom: Array  # N - tr H, for the influence matrix H
-    colour: Array  # see `colour`
+    periodogram: Array  # see `periodogram_distance`
 
 
 def trial_weights(scale: Array) -> Array:
@@ -32,7 +32,7 @@ def trial_weights(scale: Array) -> Array:
     return jnp.where(scale > 0, scale, 1) * 10 ** exponents.astype(scale.dtype)
 
 
-def colour(residual: Array) -> Array:
+def periodogram_distance(residual: Array) -> Array:
     """How far the normalised cumulative periodogram (NCP) is from that of white noise."""
     power = jnp.abs(jnp.fft.rfft(residual)[..., 1:]) ** 2
     cumulative = jnp.cumsum(power, axis=-1)
@@ -46,7 +46,7 @@ def curvature(trial: Trial) -> Array:
     return -ratio * (1 + ratio + trial.size / trial.size_slope) / (1 + ratio**2) ** 1.5
 
 
-def choose(rule: str, trial: Trial, solved: Array, count: int) -> tuple[Array, Array]:
+def choose(rule: str, trial: Trial, solved: Array, count: Any) -> tuple[Array, Array]:
     """The index of the best trial among the `solved` first ones, and whether it is final.
 
     For the discrepancy principle that is the first trial that fits. Other rules have found
@@ -61,7 +61,7 @@ def choose(rule: str, trial: Trial, solved: Array, count: int) -> tuple[Array, A
         # Wide gaps between the first singular values bend the curve too, but gently.
         convincing = score < -0.2
     elif rule == "ncp":
-        score = trial.colour
+        score = trial.periodogram
         # Among weights that leave the whole anomaly in the residual, one is still the least bad.
         convincing = (score < 0.5 * score[0]) | (score < 1)
     else:
@@ -73,7 +73,7 @@ def choose(rule: str, trial: Trial, solved: Array, count: int) -> tuple[Array, A
     return best, convincing[best] & (best + TRIALS_PER_DECADE < solved)
 
 
-def discrepancy(weights: Array, misfits: Array, count: int) -> tuple[Array, Array]:
+def discrepancy(weights: Array, misfits: Array, count: Any) -> tuple[Array, Array]:
     """The weight at which the misfit equals the number of data, and whether there is one.
 
     If there is none, the last tenth of the misfit is not worth the wild model that it takes.

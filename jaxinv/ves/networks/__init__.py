@@ -1,1 +1,1 @@
-"""x"""
+"""The networks for soundings: their features, their two recipes and their files."""

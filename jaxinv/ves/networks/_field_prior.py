@@ -13,7 +13,7 @@ import numpy as np
 from jax import Array
 
 from jaxinv._numerics import default_float
-from jaxinv.learning._examples import Examples, draw, simulate
+from jaxinv.learning._examples import Examples, simulate
 from jaxinv.ves._forward import filter_of, forward
 from jaxinv.ves._survey import Survey, four_electrodes
 from jaxinv.ves.networks._curve_types import LAYERS, earth_of
@@ -60,8 +60,8 @@ class FieldPrior:
             shares = jax.vmap(lambda row: jnp.interp(target[BLUR], blurs, row))(jnp.eye(len(blurs)))
             return jnp.sum(shares[:, None] * each, axis=0).astype(jnp.float32)
 
-        targets = draw(lambda key: self._target(key, blurs), count, key)
-        return Examples(simulate(curve, targets).inputs, targets.astype(np.float32))
+        found = simulate(curve, lambda key: self._target(key, blurs), count, key=key)
+        return Examples(found.inputs, found.targets.astype(np.float32))
 
     def readings_of(self, key: Array, curve: Array, target: Array) -> tuple[Array, Array, Array]:
         """One field sheet from a noise-free curve: ln spacing, ln ρa, and which rows are filled."""

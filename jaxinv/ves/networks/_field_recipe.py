@@ -14,10 +14,9 @@ from jaxinv._numerics import matmul
 from jaxinv.batch.chunks import Progress
 from jaxinv.learning._descent import Descent
 from jaxinv.learning._examples import Examples, observed
+from jaxinv.learning._format import Record
 from jaxinv.learning._network import Network, best_temperature
-from jaxinv.learning._scaling import whiten
-from jaxinv.learning._store import Record
-from jaxinv.learning._task import make_task
+from jaxinv.learning._store import NetworkSet
 from jaxinv.learning._training import Units, train
 from jaxinv.ves._forward import filter_of, layer_tanh, resistivity_transform
 from jaxinv.ves._survey import schlumberger
@@ -39,30 +38,29 @@ def train_field_network(
     hidden: Sequence[int],
     seed: int,
     progress: Progress | None = None,
-) -> tuple[dict[str, Network], Record]:
+) -> NetworkSet:
     """One trunk with a classifier and a regressor for each curve type on it, and its record."""
     held_out = min(_MOST_HELD_OUT, examples // 4)
-    data_key, task_key, train_key, test_key = jax.random.split(jax.random.key(seed), 4)
+    data_key, seen_key, train_key, test_key = jax.random.split(jax.random.key(seed), 4)
     curves = prior.examples(examples + 2 * held_out, data_key)
     training, validation, test = curves.split(examples, held_out, held_out)
     misfit = _curve_misfit(prior)
-    task = make_task(
-        task_key,
+    network = train(
         training,
-        validation,
-        observe=prior.observe,
-        scale_inputs=partial(whiten, floor=0.02),
+        key=train_key,
+        validation=validation,
+        hidden=hidden,
+        trainer=Descent(learning_rate=5e-3, weight_decay=0.003, epochs=epochs, batch_size=256),
+        units=Units("silu", outputs=OUTPUTS),
         scale_targets=None,
         loss=partial(_loss, misfit),
+        observe=prior.observe,
+        progress=progress,
     )
-    trainer = Descent(learning_rate=5e-3, weight_decay=0.003, epochs=epochs, batch_size=256)
-    trained = train(
-        train_key, task, hidden, trainer, Units("silu", outputs=OUTPUTS), progress=progress
+    seen = observed(validation, prior.observe, seen_key)
+    temperature = best_temperature(
+        split_outputs(network.logits(seen.inputs))[0], type_of(seen.targets)
     )
-    network = trained.network
-
-    logits, _ = split_outputs(network.perceptron.raw(task.validation.inputs))
-    temperature = best_temperature(logits, type_of(task.validation.targets))
     network = replace(network, temperature=temperature)
     described = asdict(prior)
     record = Record(
@@ -74,7 +72,7 @@ def train_field_network(
         scores=_scores(network, observed(test, prior.observe, test_key), misfit),
         settings={"recipe": "field", "examples": examples, "epochs": epochs, "hidden": hidden},
     )
-    return {"field": network}, record
+    return NetworkSet({"field": network}, record)
 
 
 def _loss(misfit: Misfit, outputs: Array, target: Array) -> Array:

@@ -46,7 +46,7 @@ class FieldNetwork(eqx.Module):
 
     def __call__(self, curve: SoundingCurve) -> Answer:
         log_spacing, blur = equivalent_spacing(curve.wavenumbers, curve.weights)
-        outline = outline_of(log_spacing, blur, curve.log_apparent, curve.inverse_error**2)
+        outline = outline_of(log_spacing, blur, curve.log_apparent, reading_weights(curve))
         # More readings than it has met only make the outline more certain than it thinks.
         features = outline._replace(
             readings=jnp.minimum(outline.readings, self.most_readings)
@@ -80,10 +80,15 @@ class PaperSystem(eqx.Module):
     def __call__(self, curve: SoundingCurve) -> Answer:
         wanted = np.log(self.ab2).astype(curve.ab2.dtype)
         distance = jnp.abs(jnp.log(curve.ab2) - wanted[:, None])
-        distance = jnp.where(curve.inverse_error > 0, distance, jnp.inf)
+        distance = jnp.where(jnp.isnan(curve.observed), jnp.inf, distance)
         log_rhoa = curve.log_apparent[jnp.argmin(distance, axis=1)]
         probabilities, rows = paper_answers(self.networks, log_rhoa)
         return Answer(probabilities, rows.astype(log_rhoa.dtype), distance.min(axis=1).max() < 0.02)
+
+
+def reading_weights(curve: SoundingCurve) -> Array:
+    """The inverse variance of each reading, and zero where it is masked."""
+    return jnp.where(jnp.isnan(curve.observed), 0, curve.error**-2)
 
 
 def paper_answers(networks: Mapping[str, Network], log_rhoa: Array) -> tuple[Array, Array]:

@@ -9,19 +9,22 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from jaxinv._earth import LayeredEarth
 from jaxinv._numerics import select
-from jaxinv.core.status import Status
+from jaxinv.core.result import add_note
+from jaxinv.core.solution import judge
+from jaxinv.core.status import Flag, Status
+from jaxinv.core.verdict import qualified
 from jaxinv.layered.curve import Curve
-from jaxinv.layered.few import polish as refine
-from jaxinv.layered.few import race
+from jaxinv.layered.estimate import Estimator, unpolished
+from jaxinv.layered.few import fitted
 from jaxinv.layered.method import Fit
+from jaxinv.layered.problems import FewLayers
 from jaxinv.ves._curve import SoundingCurve
-from jaxinv.ves._estimate import Estimator, as_estimate, with_notes
-from jaxinv.ves.networks._curve_types import LAYERS, TYPES, type_of
-from jaxinv.ves.networks._files import SHIPPED, FieldNetwork, PaperSystem, load
+from jaxinv.ves.networks._curve_types import LAYERS, TYPES, earth_of, type_of
+from jaxinv.ves.networks._files import SHIPPED, FieldNetwork, PaperSystem, load, reading_weights
 
 _NAMES = np.array(TYPES, dtype=object)
-_MOST_CORRELATION = 0.25  # of neighbouring residuals; a fit to noise makes it negative
 _OWN_ERROR = 0.05  # what a network's estimate may miss by beyond the noise, as RMS in ln ρa
 
 
@@ -57,56 +60,46 @@ class Neural(Estimator):
         assert isinstance(curve, SoundingCurve)
         answer = self._networks(curve)
         chosen = jnp.argmax(answer.probabilities)
-        fit = estimate = as_estimate(curve, answer.rows[chosen])
-        if self.polish:
-            fit = self._polished(curve, answer.rows, chosen)
+        problem = FewLayers(curve, self._bounds.around(curve), guesses=answer.rows)
+        estimate = judge(problem, earth_of(answer.rows[chosen]))
+        fit = _polished(problem, estimate.model) if self.polish else Fit.of(estimate)
         # Weighted, so that a reading which is known to be poor raises no alarm.
-        mean_weight = jnp.sum(curve.inverse_error**2) / curve.count
-        known_curve = estimate.details["unpolished_chi2"] <= mean_weight * self._most_misfit**2
-        four_layers = ~_leaves_a_trend(curve, fit) if self.polish else jnp.array(True)
+        mean_weight = jnp.sum(reading_weights(curve)) / curve.count
+        known_curve = estimate.chi2 <= mean_weight * self._most_misfit**2
+        four_layers = (fit.flags & Flag.PATTERNED_RESIDUALS == 0) | (not self.polish)
         familiar = answer.known_survey & known_curve & four_layers
         found = {
             "curve_type": chosen.astype("int32"),
             "probability": jnp.where(familiar, answer.probabilities[chosen], jnp.nan),
-            "model_type": type_of(fit.resistivity),
+            "model_type": type_of(fit.earth.resistivity),
             "known_survey": answer.known_survey,
             "known_curve": known_curve,
             "four_layers": four_layers,
         }
         return fit._replace(
-            status=jnp.where(
-                familiar | (fit.status == Status.FAILED), fit.status, Status.UNFAMILIAR
-            ),
-            details=found | estimate.details | fit.details,
+            status=qualified(fit.status, Status.UNFAMILIAR, ~familiar),
+            details=found | unpolished(curve, estimate) | fit.details,
         )
 
-    def _polished(self, curve: SoundingCurve, rows: Array, chosen: Array) -> Fit:
-        """The probable type's model, unless another type's fits better than chance allows."""
-        box = self._bounds.around(curve)
-        own, other = refine(curve, box, rows[chosen]), race(curve, box, rows)
-        own_misfit, other_misfit = (jnp.sum(curve.residual(*fit[:2]) ** 2) for fit in (own, other))
-        keep = own_misfit <= other_misfit + jnp.maximum(1, other_misfit / curve.count)
-        return select(keep, own, other)
-
-    def _describe(self, details: dict[str, Any]) -> dict[str, Any]:
-        columns = super()._describe(details)
-        changed = columns["curve_type"] != columns["model_type"]
-        notes = [
-            (changed & self.polish, "the polish changed the curve type"),
-            (~columns.pop("four_layers"), "not a four-layer curve: the residuals follow a trend"),
-            (
-                ~columns.pop("known_curve"),
-                "unlike the network's training curves: its estimate misses by more than "
-                f"{self._most_misfit:.0%}",
-            ),
-            (~columns.pop("known_survey"), self._networks.limits),
-        ]
+    def _describe(self, fit: Fit, note: Any) -> dict[str, Any]:
+        columns = dict(fit.details)
+        doubts = {
+            "known_survey": self._networks.limits,
+            "known_curve": "unlike the network's training curves: its estimate misses by more than "
+            f"{self._most_misfit:.0%}",
+            "four_layers": "not a four-layer curve: the residuals follow a trend",
+        }
+        for check, words in doubts.items():
+            add_note(note, ~columns.pop(check), words)
+        if self.polish:
+            changed = columns["curve_type"] != columns["model_type"]
+            add_note(note, changed, "the polish changed the curve type")
         first = {
             "curve_type": _NAMES[columns.pop("curve_type")],
             "probability": columns.pop("probability"),
             "model_type": _NAMES[columns.pop("model_type")],
         }
-        return with_notes(first | columns, notes)
+        return super()._describe(fit._replace(details=first | columns), note)
 
     def _settings(self) -> dict[str, Any]:
         return super()._settings() | {"network_sha256": self._digest}
@@ -115,9 +108,8 @@ class Neural(Estimator):
         return self.polish
 
 
-def _leaves_a_trend(curve: SoundingCurve, fit: Fit) -> Array:
-    """Whether a best fit misses by more than the errors, and not merely through scatter."""
-    order = jnp.argsort(jnp.where(curve.inverse_error > 0, curve.ab2, jnp.inf))
-    residual = curve.residual(fit.resistivity, fit.thickness)[order]
-    correlated = jnp.sum(residual[1:] * residual[:-1]) > _MOST_CORRELATION * jnp.sum(residual**2)
-    return correlated & (fit.status == Status.TARGET_NOT_REACHED)
+def _polished(problem: FewLayers, probable: LayeredEarth) -> Fit:
+    """The probable type's model, unless another type's fits better than chance allows."""
+    own, other = fitted(problem, 1, probable), fitted(problem, len(TYPES))
+    keep = own.chi2 <= other.chi2 + jnp.maximum(1, other.chi2) / problem._curve.count
+    return select(keep, own, other)

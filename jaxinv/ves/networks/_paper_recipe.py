@@ -6,7 +6,7 @@ inputs and outputs scaled to [-1, 1].
 """
 
 from collections.abc import Iterator
-from dataclasses import asdict, dataclass, replace
+from dataclasses import asdict, dataclass
 from typing import Self
 
 import jax
@@ -17,15 +17,16 @@ from jax import Array
 from jaxinv.batch.chunks import Progress
 from jaxinv.learning._descent import Descent
 from jaxinv.learning._examples import Examples, simulate
+from jaxinv.learning._format import Record
 from jaxinv.learning._marquardt import Marquardt
 from jaxinv.learning._network import Network, calibrate
 from jaxinv.learning._scaling import min_max
-from jaxinv.learning._store import Record
+from jaxinv.learning._store import NetworkSet
 from jaxinv.learning._task import Task, make_task
-from jaxinv.learning._training import Trained, Units, train
+from jaxinv.learning._training import Units, train
 from jaxinv.learning._tuning import Tuner
-from jaxinv.solvers._evolution import PAPER, Breeding
-from jaxinv.ves import synthetic as _standard
+from jaxinv.solvers import Genetic
+from jaxinv.ves import synthetic
 from jaxinv.ves._forward import forward
 from jaxinv.ves.networks._curve_types import TYPES, earth_of, type_of
 from jaxinv.ves.networks._files import paper_answers
@@ -40,7 +41,7 @@ class PaperBudget:
 
     Attributes:
         examples: Curves of all eight types together.
-        epochs: Of each regressor, which the paper does not give.
+        epochs: Of each regressor, far fewer than the paper's 30,000.
         restarts: Of the classifier.
         population: Regressors in a generation.
         generations: Of regressors.
@@ -54,11 +55,11 @@ class PaperBudget:
 
     @classmethod
     def whole(cls, **changes: int) -> Self:
-        return cls(population=PAPER.population, generations=PAPER.generations, **changes)
+        return cls(population=100, generations=100, **changes)
 
     @property
-    def breeding(self) -> Breeding:
-        return replace(PAPER, population=self.population, generations=self.generations)
+    def breeding(self) -> Genetic:
+        return Genetic.paper(self.population, self.generations)
 
     @property
     def tuner(self) -> Tuner:
@@ -71,25 +72,33 @@ class PaperBudget:
 
 def standard_examples(per_type: int, seed: int) -> Examples:
     """Noise-free ln ρa and rows of the standard problem, in float32, with the types in turn."""
-    earths = _standard.standard_earths(_DRAWS_PER_CURVE * (per_type + 100), seed)
+    earths = synthetic.standard_earths(_DRAWS_PER_CURVE * (per_type + 100), seed)
     rows = np.log(np.hstack([earths.resistivity, earths.thickness]))
     kinds = type_of(rows)
     rows = np.stack([rows[kinds == kind][:per_type] for kind in range(len(TYPES))], axis=1)
-    survey = _standard.standard_survey()
+    survey = synthetic.standard_survey()
     examples = simulate(
         lambda row: forward(survey, earth_of(row)), rows.reshape(-1, rows.shape[-1])
     )
     return Examples(np.log(examples.inputs).astype(np.float32), examples.targets.astype(np.float32))
 
 
-def train_classifier(key: Array, examples: Examples, restarts: int) -> Trained:
+def train_classifier(key: Array, examples: Examples, restarts: int) -> Network:
     """Tanh then logistic units, squared error and Levenberg-Marquardt, on a 70/20/10 split."""
     one_hot = np.eye(len(TYPES), dtype=np.float32)[type_of(examples.targets)]
     training, validation, _ = Examples(examples.inputs, one_hot).split(70, 20, 10)
-    task = make_task(key, training, validation, scale_inputs=min_max, scale_targets=None)
-    trained = train(key, task, (33,), Marquardt(), Units(output="logistic"), restarts=restarts)
-    labels = validation.targets.argmax(axis=1)
-    return replace(trained, network=calibrate(trained.network, validation.inputs, labels))
+    network = train(
+        training,
+        key=key,
+        validation=validation,
+        hidden=(33,),
+        trainer=Marquardt(),
+        units=Units(output="logistic"),
+        restarts=restarts,
+        scale_inputs=min_max,
+        scale_targets=None,
+    )
+    return calibrate(network, validation.inputs, validation.targets.argmax(axis=1))
 
 
 def regression_tasks(examples: Examples, seed: int) -> Iterator[tuple[str, Array, Task]]:
@@ -102,35 +111,35 @@ def regression_tasks(examples: Examples, seed: int) -> Iterator[tuple[str, Array
 
 def train_paper_system(
     budget: PaperBudget, seed: int, progress: Progress | None = None
-) -> tuple[dict[str, Network], Record]:
+) -> NetworkSet:
     """The networks, named "classifier" and by their types, and their record."""
     report = progress or (lambda percent: None)
     examples = budget.curves(seed)
     classifier = train_classifier(jax.random.key(seed), examples, budget.restarts)
-    networks = {"classifier": classifier.network}
+    networks = {"classifier": classifier}
     report(36)
     tuned = {}
     for name, key, task in regression_tasks(examples, seed):
         choice, _ = budget.tuner.tune(key, task, budget.breeding)
-        networks[name] = budget.tuner.train(key, task, choice).network
+        networks[name] = budget.tuner.train(key, task, choice)
         tuned[name] = asdict(choice)
         report(8)
 
-    survey = _standard.standard_survey()
+    survey = synthetic.standard_survey()
     record = Record(
         method="ves",
         survey={"ab2": survey.ab2, "mn2": survey.mn2},
         prior={
-            "resistivity": _standard.RESISTIVITY_RANGE,
-            "thickness": _standard.THICKNESS_RANGES,
-            "least_contrast": _standard.LEAST_CONTRAST,
+            "resistivity": synthetic.RESISTIVITY_RANGE,
+            "thickness": synthetic.THICKNESS_RANGES,
+            "least_contrast": synthetic.LEAST_CONTRAST,
         },
         noise={"relative": (0.0, 0.0)},
         seed=seed,
         scores=_scores(networks, standard_examples(_TEST_CURVES_PER_TYPE, 2 * seed + 1)),
         settings={"recipe": "paper", **asdict(budget), "tuned": tuned},
     )
-    return networks, record
+    return NetworkSet(networks, record)
 
 
 def _scores(networks: dict[str, Network], test: Examples) -> dict[str, float]:
@@ -139,7 +148,7 @@ def _scores(networks: dict[str, Network], test: Examples) -> dict[str, float]:
     def judge(log_rhoa: Array) -> tuple[Array, Array]:
         probabilities, rows = paper_answers(networks, log_rhoa)
         chosen = probabilities.argmax()
-        predicted = forward(_standard.standard_survey(), earth_of(rows[chosen]))
+        predicted = forward(synthetic.standard_survey(), earth_of(rows[chosen]))
         return chosen, 100 * jnp.sqrt(jnp.mean((jnp.log(predicted) - log_rhoa) ** 2))
 
     chosen, misfits = map(np.asarray, judge(test.inputs))

@@ -1,40 +1,38 @@
-"""What makes one fitting model better than another: being small, smooth and not all at the top.
+"""The stabiliser of large linear problems on a mesh.
 
-With depth weights w, the stabiliser is ∫ |∇(wm)|² + (wm / length)² dV (Li and Oldenburg, 1996),
+With weights w, the stabiliser is ∫ |∇(wm)|² + (wm / length)² dV (Li and Oldenburg, 1996),
 with m zero beyond the sides and the base of the mesh.
 
-Solvers work on x = m / scale, for which it is xᵀRx. On a rectilinear mesh R is a sum of one small
+In the coordinates x = wm√volume it is xᵀRx. On a rectilinear mesh R is a sum of one small
 matrix per axis, so their eigenvectors give any function of R exactly, in three small products.
-Cells above the ground take part in the smoothing, but have no scale and hence no effect.
 """
 
+from collections.abc import Sequence
 from functools import reduce
 from typing import Any
 
-import equinox as eqx
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
-from scipy.linalg import eigh_tridiagonal
 
 from jaxinv._numerics import matmul
-from jaxinv.potential._mesh import AnyMesh
+from jaxinv.solvers._roughness import Roughness
 
 
-class Prior(eqx.Module):
-    scale: Any  # flat; zero above the ground
+class Stabiliser(Roughness):
+    _flat: Any
     modes: tuple[Any, ...]  # for each axis, eigenvectors in columns
     stiffness: Any  # R's eigenvalues, in the shape of the mesh
 
     @classmethod
-    def of(cls, mesh: AnyMesh, weights: np.ndarray, length: float, dtype: np.dtype) -> "Prior":
-        """`weights` are infinite above the ground."""
-        scale = 1 / (weights * np.sqrt(volumes(mesh)))
-        axes = (_axis_modes(np.diff(edges), axis == 0) for axis, edges in enumerate(mesh._edges))
+    def of(cls, widths: Sequence[np.ndarray], length: float, dtype: Any) -> "Stabiliser":
+        """For cells of these widths along each axis. The first axis runs down from the ground."""
+        axes = (_axis_modes(each, axis == 0) for axis, each in enumerate(widths))
         values, modes = zip(*axes, strict=True)
         stiffness = length**-2 + reduce(np.add.outer, values)
         return cls(
-            (scale / scale.max()).ravel().astype(dtype),
+            np.zeros((stiffness.size, 0), dtype),
             tuple(vectors.astype(dtype) for vectors in modes),
             (stiffness / stiffness.min()).astype(dtype),
         )
@@ -45,6 +43,15 @@ class Prior(eqx.Module):
 
     def root_transpose(self, x: Array) -> Array:
         return (self._to_modes(x) / self._root_stiffness).ravel()
+
+    def _expand(self, z: Array) -> Array:
+        return self.root(z)
+
+    def _measure(self, change: Array) -> Array:
+        return (self._to_modes(change) * self._root_stiffness).ravel()
+
+    def _project(self, jacobian: Array) -> Array:
+        return jax.vmap(self.root_transpose)(jacobian)
 
     def relax(self, x: Array, tie: Array | float) -> Array:
         """The y that minimises yᵀRy + tie |y - x|²."""
@@ -66,12 +73,10 @@ class Prior(eqx.Module):
         return x.ravel()
 
 
-def volumes(mesh: AnyMesh) -> np.ndarray:
-    return reduce(np.multiply.outer, map(np.diff, mesh._edges))
-
-
 def _axis_modes(widths: np.ndarray, open_start: bool) -> tuple[np.ndarray, np.ndarray]:
     """Eigenpairs of ∫ u'² against ∫ u², for u√width. u ends at zero, unless at an open start."""
+    from scipy.linalg import eigh_tridiagonal
+
     links = 2 / (np.append(widths, 0) + np.append(0, widths))
     links[0] *= not open_start
     beside = -links[1:-1] / np.sqrt(widths[1:] * widths[:-1])

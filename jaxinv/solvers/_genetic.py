@@ -1,26 +1,32 @@
 """A genetic algorithm over bounded real and integer genes, as one compiled loop."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
 from typing import Any, NamedTuple
 
+import equinox as eqx
 import jax
 import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
 
+from jaxinv._checks import check_range, check_type, whole_number
 from jaxinv._errors import InputError
+from jaxinv.core.objective import Objective
+from jaxinv.core.problem import Problem
+from jaxinv.core.solver import End, Solver
+from jaxinv.solvers._least_squares import LeastSquares
+from jaxinv.solvers._local import LocalSolver
 
 _DRAWS = 6  # per child: two parents, two neighbours, whether to cross, and how far to drift
+_LEAST_ISLAND, _MOST_ISLANDS = 8, 10
 
 
-@dataclass(frozen=True)
-class Breeding:
-    """Settings of the genetic algorithm. It scores `population` × `generations` individuals.
+class Genetic(Solver):
+    """A global search between the bounds, with each generation scored under `vmap`. It needs a key.
 
-    Attributes:
-        population: Individuals in a generation, over all islands.
-        generations: The random first one included.
+    Args:
+        population: Models in a generation, over all islands.
+        generations: The first one included. `population` × `generations` models are tried.
         crossover: Chance that a child takes each gene from either parent, not all from one.
         mutation: Chance that a gene is drawn afresh between its bounds.
         drift: A child also moves by up to this multiple of the difference between two neighbours
@@ -29,32 +35,66 @@ class Breeding:
         elite: Share of the parents, the best ones, that compete with the children for a place.
             The very best always does.
         islands: Parts of the population that are kept apart for the first half of the
-            generations, so that each can settle in a different minimum.
+            generations, so that each can settle in a different minimum. Default: up to ten.
+        polish: What refines the best model of each island: `LeastSquares` (or True) or `Ridge`.
+            With False the answer has no derivative, and `forward` needs none.
     """
 
-    population: int = 100
-    generations: int = 100
-    crossover: float = 0.2
-    mutation: float = 0.01
-    drift: float = 1.3
-    elite: float = 0.5
-    islands: int = 1
+    population: int = eqx.field(static=True, default=100)
+    generations: int = eqx.field(static=True, default=100)
+    crossover: float = eqx.field(static=True, default=0.2)
+    mutation: float = eqx.field(static=True, default=0.01)
+    drift: float = eqx.field(static=True, default=1.3)
+    elite: float = eqx.field(static=True, default=0.5)
+    islands: int | None = eqx.field(static=True, default=None)
+    polish: LocalSolver | bool = eqx.field(static=True, default=True)
 
-    def __post_init__(self) -> None:
-        if self.generations < 1 or self.islands < 1 or self.population < 2 * self.islands:
-            raise InputError(
-                "the genetic algorithm needs a generation or more, and a population of at least "
-                f"{2 * max(self.islands, 1)}, not {self.generations} and {self.population}"
-            )
-        if self.population % self.islands:
+    def __check_init__(self) -> None:
+        whole_number("the population", self.population, 2, 10**7)
+        whole_number("the number of generations", self.generations, 1, 10**7)
+        if self.islands is not None:
+            whole_number("the number of islands", self.islands, 1, self.population // 2)
+        if self.population % self._islands:
             raise InputError(f"{self.population} do not divide among {self.islands} islands")
         for name in ("crossover", "mutation", "elite"):
-            if not 0 <= getattr(self, name) <= 1:
-                raise InputError(f"{name} must lie between 0 and 1, not {getattr(self, name)}")
+            check_range(name, getattr(self, name), 0, 1)
+        check_range("drift", self.drift, 0, 10)
+        check_type("polish", self.polish, LocalSolver | bool, "LeastSquares(), Ridge() or False")
 
+    @classmethod
+    def paper(cls, population: int = 100, generations: int = 100, polish: Any = True) -> "Genetic":
+        """The operators of Jodeiri Shokri, Doulati Ardejani, Moradzadeh and Ahmadi (2016)."""
+        return cls(population, generations, 0.9, 0.01, 0.0, 0.0, 1, polish)
 
-PAPER = Breeding(100, 100, crossover=0.9, mutation=0.01, drift=0.0, elite=0.0)
-"""The settings of Jodeiri Shokri, Doulati Ardejani, Moradzadeh and Ahmadi (2016)."""
+    @property
+    def _islands(self) -> int:
+        counts = range(2, min(_MOST_ISLANDS, self.population // _LEAST_ISLAND) + 1)
+        return self.islands or max((n for n in counts if self.population % n == 0), default=1)
+
+    def _check(self, problem: Problem, key: Array | None) -> None:
+        self._needs_bounds(problem, "the genetic algorithm")
+        if key is None:
+            raise InputError("the genetic algorithm needs a key: add key=jax.random.key(0)")
+
+    def _search(self, objective: Objective, key: Array | None) -> End:
+        assert key is not None
+        score = objective.rough_misfit
+        if objective.problem._costly and jax.default_backend() == "cpu":
+            score = jax.custom_batching.sequential_vmap(score)  # one model's work fills the cache
+        first = objective.problem._starts(self.population, jax.random.fold_in(key, 1))
+        found = evolve(jax.vmap(score), objective.lower, objective.upper, key, self, first=first)
+        if not self.polish:
+            return End(found.best, None, self.generations)
+        polish = LeastSquares() if self.polish is True else self.polish
+        starts = jnp.vstack([found.best, found.leaders])
+        if objective.problem._costly:
+            starts = starts[:1]
+        end = polish._from(objective, starts)
+        return end._replace(unpolished=found.best)
+
+    def _penalty(self, objective: Objective, end: End) -> None:
+        if not self.polish:
+            raise InputError("a genetic search has no derivative without its polish")
 
 
 class Evolution(NamedTuple):
@@ -87,7 +127,7 @@ def evolve(
     lower: Array,
     upper: Array,
     key: Array,
-    breeding: Breeding,
+    breeding: Genetic,
     integer: ArrayLike = False,
     first: Array | None = None,
 ) -> Evolution:
@@ -140,11 +180,11 @@ def evolve(
         unit = founders[:count].T
     else:
         unit = (first + jnp.where(integer, 0.5, 0) - lower) / jnp.where(width > 0, width, 1)
-    unit = jnp.clip(unit, 0, 1).reshape(breeding.islands, -1, count).astype(dtype)
-    apart = breeding.generations if breeding.islands == 1 else (breeding.generations + 1) // 2
+    unit = jnp.clip(unit, 0, 1).reshape(breeding._islands, -1, count).astype(dtype)
+    apart = breeding.generations if breeding._islands == 1 else (breeding.generations + 1) // 2
     state, history = run(_Islands(unit, jnp.full(unit.shape[:2], jnp.inf, dtype)), 0, apart)
     leaders = state.unit[:, 0]
-    if breeding.islands > 1:
+    if breeding._islands > 1:
         joined = _Islands(state.unit.reshape(1, -1, count), state.costs.reshape(1, -1))
         state, later = run(_fittest(joined, breeding.population), apart, breeding.generations)
         history = jnp.append(history, later)
@@ -170,7 +210,7 @@ def _fittest(islands: _Islands, size: int) -> _Islands:
     return jax.vmap(of_one)(islands)
 
 
-def _plan(draws: Array, breeding: Breeding) -> _Plan:
+def _plan(draws: Array, breeding: Genetic) -> _Plan:
     """The choices that uniform `draws`, (`_DRAWS` + genes, ..., individuals), stand for."""
     size = draws.shape[-1]
     mother, father, one, other, cross, drift = draws[:_DRAWS]

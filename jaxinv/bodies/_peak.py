@@ -14,7 +14,9 @@ from jax import Array
 from jax.scipy.linalg import solve_triangular
 
 from jaxinv._numerics import matmul
-from jaxinv.solvers._ridge import by_autodiff, least_squares
+from jaxinv.core.objective import by_autodiff
+from jaxinv.core.verdict import neighbour_correlation
+from jaxinv.solvers._ridge import minimise
 
 LEVELS = np.array([0.75, 0.66, 0.5, 0.25])
 NOISE_FLOOR = 1e-4  # of the peak; float32 and rounded files are no better
@@ -34,15 +36,14 @@ class Stations(NamedTuple):
     sign: Array  # of the anomaly that is looked for, or zero for either
 
 
-class Bell(NamedTuple):
+class Peak(NamedTuple):
     centre: Array
-    peak: Array
+    height: Array
     widths: Array  # distances from the centre at which the curve has fallen to LEVELS
     area: Array  # between the first station and the last
     ratio_root: Array  # lower Cholesky factor of the covariance of `ratios`
     noise: Array  # scatter about the curve, at a weight of one
-    peak_error: Array
-    regional: Array  # level at x = 0, and slope
+    height_error: Array
 
     @property
     def ratios(self) -> Array:
@@ -50,7 +51,7 @@ class Bell(NamedTuple):
         return self.widths[..., np.array([3, 0])] / self.widths[..., 2:3]
 
 
-def fit_bell(stations: Stations, regional: int) -> Bell:
+def fit_peak(stations: Stations, regional: int) -> Peak:
     """`regional` is the number of its terms: none, a level, or a level and a slope."""
     x, gravity, weight = stations[:3]
     trend = jnp.stack([jnp.ones_like(x), x], axis=1)[:, :regional]
@@ -63,7 +64,7 @@ def fit_bell(stations: Stations, regional: int) -> Bell:
         curve = _plain((x - model[0]) * jnp.exp(-model[1]), model[2])
         return weight * (model[3] * curve + matmul(trend, model[4:]) - gravity)
 
-    plain = least_squares(by_autodiff(residual), start, lower, upper, max_steps=25).model
+    plain = minimise(by_autodiff(residual), start, lower, upper, steps=25)
     width, power, height = jnp.exp(plain[1]), plain[2], plain[3]
     u = (x - plain[0]) / width
     even, slope = jax.jvp(lambda u: _basis(u, power), (u,), (jnp.ones_like(u),))
@@ -76,22 +77,20 @@ def fit_bell(stations: Stations, regional: int) -> Bell:
     widths, ratio_gradient = _widths(series / top, power)
     spread = matmul(ratio_gradient / top, root[:terms])
     curve = matmul(even, series)
-    return Bell(
+    return Peak(
         centre=plain[0] + jnp.sign(height) * width * change[terms],
-        peak=height * top,
+        height=height * top,
         widths=width * widths,
         area=height * jnp.trapezoid(curve, x),
         ratio_root=_lower_root(spread),
         noise=size * noise,
-        peak_error=size * jnp.linalg.norm(matmul(_basis(u[:1] * 0, power), root[:terms])),
-        regional=jnp.pad(plain[4:] + size * change[terms + 1 :], (0, 2 - regional)),
+        height_error=size * jnp.linalg.norm(matmul(_basis(u[:1] * 0, power), root[:terms])),
     )
 
 
 def correlation_factor(residual: Array, count: Array) -> Array:
     """How much errors grow when neighbouring residuals are alike, as in an AR(1) process."""
-    total = jnp.sum(residual**2) + jnp.finfo(residual.dtype).tiny
-    alike = jnp.minimum(jnp.sum(residual[1:] * residual[:-1]) / total, 0.95)
+    alike = jnp.minimum(neighbour_correlation(residual), 0.95)
     return jnp.where(alike > 2 / jnp.sqrt(count), jnp.sqrt((1 + alike) / (1 - alike)), 1)
 
 
