@@ -1,7 +1,6 @@
 """What every experiment shares: its flags, and tables that are both printed and saved."""
 
 import argparse
-import os
 import platform
 import time
 from collections.abc import Callable, Iterable, Sequence
@@ -9,6 +8,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import jax
+
+from experiments._threads import cores
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -62,10 +63,9 @@ def start(name: str, options: argparse.Namespace) -> Report:
 
 def machine() -> str:
     """What a benchmark ran on."""
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
     return (
         f"Measured with JAX {jax.__version__} on {jax.devices()[0].device_kind}, "
-        f"with {cores} {platform.machine()} cores."
+        f"with {cores()} {platform.machine()} cores."
     )
 
 

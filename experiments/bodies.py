@@ -9,22 +9,20 @@ import jax.numpy as jnp
 import numpy as np
 
 from experiments import _report
+from experiments._figures import BLUE, GREY, new_figure
 from jaxinv import bodies
-from jaxinv._figures import MODEL, MUTED, new_figure
-from jaxinv.bodies import synthetic as _standard
-from jaxinv.bodies.networks._recipes import estimate, load
-from jaxinv.bodies.networks._train import SEARCHED_HIDDEN, Training, measure, train_networks
-from jaxinv.bodies.synthetic import DENSITY, Bodies
+from jaxinv.bodies.synthetic import DENSITY, Bodies, standard_bodies, standard_profiles
 
 NOISES = (0.05, 0.1, 0.15)
+STATIONS = 201  # of a standard profile
 KINDS: dict[str, Any] = {"sphere": bodies.Sphere, "cylinder": bodies.Cylinder}
 TEST_SEED = 2015  # training and validation draw from other streams
 
 
 def trial(count: int, noise: float) -> tuple[Bodies, list[bodies.Profile]]:
     rng = np.random.default_rng([TEST_SEED, round(100 * noise)])
-    truth = _standard.standard_bodies(rng, count)
-    return truth, _standard.standard_profiles(rng, truth, noise)
+    truth = standard_bodies(rng, count)
+    return truth, standard_profiles(rng, truth, noise)
 
 
 def of_shape(shape: str, truth: Bodies) -> tuple[np.ndarray, np.ndarray]:
@@ -37,7 +35,7 @@ def cramer_rao(shape: str, sizes: np.ndarray, noise: float) -> np.ndarray:
     """The least standard deviation in m of unbiased estimates, with the position unknown too."""
 
     def bound(own: jax.Array) -> jax.Array:
-        x = own[0] * jnp.linspace(-5, 5, _standard.STATIONS)
+        x = own[0] * jnp.linspace(-5, 5, STATIONS)
 
         def anomaly(values: jax.Array) -> jax.Array:
             return bodies.forward(x, KINDS[shape](*values), DENSITY)
@@ -64,11 +62,14 @@ def rms(values: np.ndarray) -> np.ndarray:
 def networks_alone(report: _report.Report, count: int) -> None:
     classes, errors, curves = [], [], {}
     for noise in (0.0, *NOISES):
-        test = measure(*trial(count, noise))
+        truth, profiles = trial(count, noise)
         for recipe in ("paper", "best"):
-            found = estimate(load(recipe), test.peak, DENSITY)
-            right = found.probability.argmax(axis=1) == test.bodies.is_cylinder
-            chance = found.probability.max(axis=1)
+            alone: dict[str, Any] = {"network": recipe, "polish": False}
+            # A profile that is refused has no fit, and counts as wrong.
+            likeliest = [r.fits[:1] for r in bodies.invert(profiles, DENSITY, **alone)]
+            chosen = np.array([fits[0].body.shape if fits else "" for fits in likeliest])
+            chance = np.array([fits[0].probability if fits else 0.5 for fits in likeliest])
+            right = chosen == np.where(truth.is_cylinder, "cylinder", "sphere")
             sure = f"{right[chance >= 0.9].mean():.2%}" if (chance >= 0.9).any() else "none"
             classes.append(
                 [
@@ -82,8 +83,8 @@ def networks_alone(report: _report.Report, count: int) -> None:
             if noise and recipe == "best":
                 curves[noise] = chance, right
             for shape in KINDS:
-                rows, sizes = of_shape(shape, test.bodies)
-                miss = found.sizes[shape][rows] - sizes
+                rows, sizes = of_shape(shape, truth)
+                miss = sizes_of(polished(shape, [profiles[row] for row in rows], **alone)) - sizes
                 median = " / ".join(
                     f"{100 * m:.2g}" for m in np.median(np.abs(miss) / sizes, axis=0)
                 )
@@ -115,11 +116,11 @@ def networks_alone(report: _report.Report, count: int) -> None:
 def _calibration_figure(curves: dict[float, tuple[np.ndarray, np.ndarray]]) -> Any:
     figure = new_figure(4.5, 4.2)
     axes = figure.subplots()
-    axes.plot([0.5, 1], [0.5, 1], color=MUTED, linewidth=1)
+    axes.plot([0.5, 1], [0.5, 1], color=GREY, linewidth=1)
     for (noise, (chance, right)), mark in zip(curves.items(), "os^", strict=True):
         groups = np.array_split(np.argsort(chance), 10)
         points = np.array([[chance[rows].mean(), right[rows].mean()] for rows in groups])
-        axes.plot(*points.T, mark, color=MODEL, fillstyle="none", label=f"{noise:.0%} noise")
+        axes.plot(*points.T, mark, color=BLUE, fillstyle="none", label=f"{noise:.0%} noise")
     axes.set(xlabel="Stated probability", ylabel="Share right")
     axes.legend(frameon=False)
     return figure
@@ -184,10 +185,12 @@ def coverage(report: _report.Report, count: int) -> None:
 
 
 def hidden_size_search(report: _report.Report, examples: int, epochs: int) -> None:
-    trained = train_networks(Training("paper", examples, epochs, search=True))[2]["cylinder"]
+    networks, record = bodies.train("paper", examples=examples, epochs=epochs, search=True)
+    best = networks["cylinder"]
+    assert best.training is not None
     table = [
-        ["-".join(map(str, (4, *hidden, 3))), float(loss), "chosen" * (hidden == trained.hidden)]
-        for hidden, loss in zip(SEARCHED_HIDDEN, trained.validation_losses.min(axis=1), strict=True)
+        ["-".join(map(str, (4, *hidden, 3))), loss, "chosen" if hidden == best.hidden else ""]
+        for hidden, loss in zip(record.settings["searched"], best.training.attempts, strict=True)
     ]
     report.table("The cylinder network's size", ["Layers", "Validation MSE, scaled", ""], table)
     report.text("Published: 4-15-12-3, the best of five sizes. The other four here are our choice.")

@@ -1,15 +1,14 @@
 """The Humble salt dome: a synthetic stand-in, or your own copy of the real profile or map."""
 
+import tempfile
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from experiments import _report
 from jaxinv import bodies
-from jaxinv.bodies._plot import described
-from jaxinv.bodies._reading.map import cut_profiles
-from jaxinv.io.station_values import StationValues
 
 DOME = bodies.Sphere(depth=4960.0, radius=3400.0)
 NOISE = 0.1  # mGal
@@ -20,9 +19,19 @@ def synthetic_profiles(density: float, count: int) -> list[bodies.Profile]:
     east, north = (axis.ravel() for axis in np.meshgrid(*[np.arange(-20e3, 20.1e3, 1e3)] * 2))
     gravity = np.asarray(bodies.forward(np.hypot(east - 300, north + 400), DOME, density))
     gravity = gravity + NOISE * np.random.default_rng(0).normal(size=len(gravity))
-    return cut_profiles(
-        StationValues("synthetic", east, gravity, north), "synthetic", count, None, density
+    with tempfile.TemporaryDirectory() as scratch:
+        path, header = Path(scratch, "synthetic.csv"), "easting_m,northing_m,gravity_mgal"
+        np.savetxt(path, np.c_[east, north, gravity], delimiter=",", header=header, comments="")
+        return bodies.read(path, profiles=count, sign=density)
+
+
+def described(fit: Any) -> str:
+    sizes = (
+        f"{name} {getattr(fit.body, name):.0f} ± {fit.standard_error[name]:.0f} m"
+        for name in fit.body.sizes
     )
+    words = ", ".join(sizes).replace("depth", f"depth to {fit.body.depth_to}")
+    return f"{fit.body.shape} (probability {fit.probability:.2f}): {words}"
 
 
 def main(argv: Sequence[str] | None = None) -> None:

@@ -11,10 +11,9 @@ import numpy as np
 
 from experiments import _report
 from experiments.mt_models import COMMEMI, MODEL_A
+from experiments.mt_test_set import TEST_MESH
 from jaxinv import LayeredEarth, mt
-from jaxinv.mt._data import with_noise
-from jaxinv.mt.networks._model_class import TWO_CONDUCTORS, TWO_CONDUCTORS_SURVEY
-from jaxinv.mt.networks._training_set import TEST_MESH, TRAINING_MESH
+from jaxinv.mt.networks import TRAINING_MESH, TWO_CONDUCTORS, TWO_CONDUCTORS_SURVEY
 
 
 def commemi_errors(table: Path, name: str) -> dict[str, float]:
@@ -45,8 +44,9 @@ def invert_model_a(seed: int, **options: Any) -> mt.Result:
     """Occam on data with 5% noise on ρa, and the matching 1.45° on phase."""
     survey = TWO_CONDUCTORS_SURVEY
     response = mt.forward(survey, MODEL_A)
-    clean = mt.Data(survey.stations, survey.periods, response.rhoa, response.phase)
-    return mt.invert(with_noise(clean, 0.05, seed), error=0.05, **options)
+    noise = 0.05 * np.random.default_rng(seed).standard_normal((2, *response.rhoa.shape))
+    rhoa, phase = response.rhoa * np.exp(noise[0]), response.phase + 29 * noise[1]
+    return mt.invert(mt.Data(survey.stations, survey.periods, rhoa, phase), error=0.05, **options)
 
 
 def shallow_conductor(section: Any) -> tuple[float, float, float]:
@@ -94,10 +94,10 @@ def main(argv: Sequence[str] | None = None) -> None:
         [(seed, each.chi2, *shallow_conductor(each.model)) for seed, each in results.items()],
     )
 
-    values = TWO_CONDUCTORS.values(TWO_CONDUCTORS.sample(20, seed=2))
+    exact_models = [TWO_CONDUCTORS.model(unit) for unit in TWO_CONDUCTORS.sample(20, seed=2)]
 
     def rhoa(mesh: mt.AutoMesh, dtype: Any = float) -> np.ndarray:
-        models = map(TWO_CONDUCTORS.layout.model, values.astype(dtype))
+        models = jax.tree.map(lambda leaf: np.asarray(leaf, dtype), exact_models)
         return np.array([mt.forward(TWO_CONDUCTORS_SURVEY, model, mesh).rhoa for model in models])
 
     converged, default = rhoa(mt.AutoMesh(order=4, refine=1.4, tolerance=1e-6)), rhoa(mt.AutoMesh())

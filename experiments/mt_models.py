@@ -2,10 +2,12 @@
 
 from typing import Any
 
+import jax
+import jax.numpy as jnp
 import numpy as np
 
 from jaxinv import LayeredEarth, mt
-from jaxinv.mt.networks._model_class import TWO_CONDUCTORS
+from jaxinv.mt.networks import TWO_CONDUCTORS
 
 # Tahmasebi's (2004) names for the free values of the two-conductor class, in its order.
 SYMBOLS = ("c", "x₁", "z₁", "d₁", "d₂", "x₂", "z₂", "d₃", "d₄")
@@ -14,10 +16,18 @@ _BODY_OHM_M = 10.0
 
 def two_conductors(parameters: Any) -> mt.BlockModel:
     """The model of nine parameters, the first being the host's resistivity over the bodies'."""
-    values = TWO_CONDUCTORS.lower.copy()
-    values[TWO_CONDUCTORS.free] = parameters
-    values[0] *= _BODY_OHM_M
-    return TWO_CONDUCTORS.layout.model(values)
+    blocks = [
+        mt.Block([x - across, x + across], [max(depth - down, 0), depth + down], _BODY_OHM_M)
+        for x, depth, across, down in np.reshape(parameters[1:], (2, 4))
+    ]
+    return mt.BlockModel(_BODY_OHM_M * parameters[0], blocks)
+
+
+def parameters_of(model: mt.BlockModel) -> np.ndarray:
+    """The inverse of `two_conductors`."""
+    edges = np.array([[block.x, block.depth] for block in model.blocks])
+    sizes = np.hstack([edges.mean(axis=2), np.ptp(edges, axis=2) / 2])
+    return np.append(model.host.resistivity / _BODY_OHM_M, sizes)
 
 
 def parameters_at(unit: Any) -> np.ndarray:
@@ -55,6 +65,12 @@ def rms(true: Any, found: Any, training: Any) -> float:
 def percent_errors(true: Any, found: Any) -> np.ndarray:
     """Of each estimate. Their means over models, or over parameters, are the thesis's errors."""
     return 100 * np.abs(np.asarray(found) - true) / true
+
+
+def noisy_rows(key: jax.Array, rows: Any, level: float) -> np.ndarray:
+    """Each ρa and each phase times its own 1 + level × N(0, 1), kept positive."""
+    noise = level * jax.random.normal(key, rows.shape, rows.dtype)
+    return np.asarray(rows * jnp.maximum(1 + noise, 0.05))
 
 
 def noisy_data(survey: mt.Survey, response: Any, level: float, seed: int) -> mt.Data:

@@ -1,48 +1,75 @@
 """The shipped magnetotelluric networks and their polish, on untouched models."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 
-from experiments import _report, mt_test_set
+import jaxinv
+from experiments import _figures, _report, mt_test_set
 from experiments._report import Report
-from experiments.mt_models import SYMBOLS, noisy_data, parameters_at, percent_errors, two_conductors
+from experiments._threads import in_parallel
+from experiments.mt_models import (
+    SYMBOLS,
+    noisy_data,
+    noisy_rows,
+    parameters_at,
+    parameters_of,
+    percent_errors,
+    two_conductors,
+)
 from experiments.mt_models import rms as rms_in
-from jaxinv import _figures, mt
-from jaxinv.batch.chunks import in_parallel
-from jaxinv.learning._examples import Examples
-from jaxinv.mt._ridge import Fit, run_fit
-from jaxinv.mt.networks._estimator import load_estimator
-from jaxinv.mt.networks._method import POLISH_DAMPING, POLISH_STEPS, polish_problem
-from jaxinv.mt.networks._model_class import TWO_CONDUCTORS as CLASS
-from jaxinv.mt.networks._model_class import TWO_CONDUCTORS_SURVEY as SURVEY
-from jaxinv.mt.networks._training_set import with_noise
+from jaxinv import mt, solvers
+from jaxinv.learning import Examples
+from jaxinv.mt.networks import SHIPPED, TRAINING_MESH
+from jaxinv.mt.networks import TWO_CONDUCTORS as CLASS
+from jaxinv.mt.networks import TWO_CONDUCTORS_SURVEY as SURVEY
 
 CLEAN_ERROR = 0.002  # what noise-free data are weighted by: about the solver's own error
 FIELD_ESTIMATE = (95.484, 2089.1, 1489.5, 121.75, 871.01, 10400, 14023, 1527.7, 3064)
 _TRAINING = parameters_at(CLASS.sample(15_000, 0))
+PRECISE, ROBUST = "noise_0.0002", "noise_0.05"
+POLISH = solvers.Ridge(tolerance=1e-3, damping=1e-6, max_steps=30)  # that of `mt.Neural`
+FROM_AFAR = solvers.Ridge(tolerance=1e-3, max_steps=60)
+
+
+class Fits(NamedTuple):
+    parameters: np.ndarray  # (cases, 9)
+    chi2: np.ndarray
+    steps: np.ndarray
 
 
 def rms(true: np.ndarray, found: np.ndarray) -> float:
-    """The thesis's measure, for points of the unit cube."""
-    return rms_in(parameters_at(true), parameters_at(found), _TRAINING)
+    """The thesis's measure, for rows of its nine parameters."""
+    return rms_in(true, found, _TRAINING)
 
 
-def fits(rows: np.ndarray, starts: np.ndarray, error: float, damping: float, steps: int) -> Fit:
-    """What `Neural` does to polish, for many cases. `misfit` becomes χ²."""
-    problem = polish_problem(SURVEY, CLASS, precise=error < 0.03)
+def estimates(name: str, rows: np.ndarray) -> np.ndarray:
+    """One shipped network's answers, as rows of the nine parameters."""
+    network = jaxinv.load_network(SHIPPED, name)
+    return parameters_at(np.clip(network(np.log(rows).astype(np.float32)), 0, 1))
 
-    def fit(case: int) -> Fit:
-        rhoa, phase = rows[case].reshape(2, *SURVEY.shape)
-        observed = np.stack([np.log(rhoa), phase])
-        weights = 1 / (error * np.stack([np.ones_like(rhoa), phase]))
-        start = CLASS.values(starts[case].astype(float))
-        return jax.device_get(run_fit(problem, start, observed, weights, steps, damping))
 
-    every = jax.tree.map(lambda *leaves: np.stack(leaves), *in_parallel(fit, range(len(starts))))
-    return every._replace(misfit=every.misfit / rows.shape[1])
+def fits(rows: np.ndarray, starts: np.ndarray, error: float, solver: solvers.Ridge) -> Fits:
+    """The problem that `Neural` poses, with each case's data and a start of our choice."""
+    curves = rows.reshape(-1, 2, *SURVEY.shape)
+    first = mt.Data(SURVEY.stations, SURVEY.periods, *curves[0], error, error * curves[0, 1])
+    posed = mt.problem(first, mt.Neural(), error=0)
+
+    def fit(case: int) -> tuple[np.ndarray, float, int]:
+        (rhoa, phase), start = curves[case], two_conductors(starts[case])
+        problem = posed.replace(
+            observed=np.stack([np.log(rhoa), phase]),
+            error=error * np.stack([np.ones_like(rhoa), phase]),
+            start=start,
+            reference=start,
+        )
+        solution = jaxinv.solve(problem, solver)
+        return parameters_of(solution.model), float(solution.chi2), int(solution.steps)
+
+    return Fits(*map(np.array, zip(*in_parallel(fit, range(len(starts))), strict=True)))
 
 
 def main(argv: Sequence[str] | None = None) -> None:
@@ -52,53 +79,52 @@ def main(argv: Sequence[str] | None = None) -> None:
     report = _report.start("mt_neural", options)
     if options.quick:
         unit = CLASS.sample(2, seed=3)
-        responses = (mt.forward(SURVEY, CLASS.layout.model(CLASS.values(u))) for u in unit)
+        responses = (mt.forward(SURVEY, CLASS.model(u)) for u in unit)
         test = Examples(np.array([np.ravel([r.rhoa, r.phase]) for r in responses]), unit)
     else:
         test = mt_test_set.untouched(options, seed=2005)
-    estimator, true = load_estimator(), test.targets
-    precise, robust = estimator.levels
+    true = parameters_at(test.targets)
     report.text("# The shipped networks for two conductors")
     report.text(f"{len(test)} untouched models. {mt_test_set.CAVEAT}")
 
     noisy = {
-        level: np.asarray(with_noise(jax.random.key(index), test.inputs, level))
+        level: noisy_rows(jax.random.key(index), test.inputs, level)
         for index, level in enumerate(mt_test_set.NOISE_LEVELS)
     }
-    clean, rough = estimator(test.inputs, precise), estimator(noisy[0.05], robust)
-    row = [rms(true, clean), *(rms(true, estimator(rows, robust)) for rows in noisy.values())]
+    clean, rough = estimates(PRECISE, test.inputs), estimates(ROBUST, noisy[0.05])
+    row = [rms(true, clean), *(rms(true, estimates(ROBUST, rows)) for rows in noisy.values())]
     report.table(
         "RMS error of the network alone",
         ["", "No noise", "3%", "5%", "10%"],
         [("Ours", *row), ("The best published", 0.145, 0.160, 0.179, 0.221)],
     )
 
-    polished = fits(noisy[0.05], rough, 0.05, POLISH_DAMPING, POLISH_STEPS)
-    exact = fits(test.inputs, clean, CLEAN_ERROR, POLISH_DAMPING, POLISH_STEPS)
+    polished = fits(noisy[0.05], rough, 0.05, POLISH)
+    exact = fits(test.inputs, clean, CLEAN_ERROR, POLISH)
     answers = {
         "No noise, network": clean,
-        "No noise, polished": CLASS.unit(exact.values),
+        "No noise, polished": exact.parameters,
         "5% noise, network": rough,
-        "5% noise, polished": CLASS.unit(polished.values),
+        "5% noise, polished": polished.parameters,
     }
     report.table(
         "RMS error, and the mean error of each parameter (%)",
         ["", "RMS", *SYMBOLS],
         [
-            (name, rms(true, found), *percent_errors(*map(parameters_at, (true, found))).mean(0))
+            (name, rms(true, found), *percent_errors(true, found).mean(0))
             for name, found in answers.items()
         ],
     )
     _against_the_middle(report, true, noisy[0.05], polished, options.middle)
-    _resolution(report, true, rough, polished)
+    _resolution(report, true, rough, noisy[0.05], polished)
     if not options.quick:
         report.figure("estimates", _scatter(true, clean, rough))
         _synthetic_field_case(report)
     report.processor_time()
 
 
-def _against_the_middle(report: Report, true: Any, rows: Any, polished: Fit, count: int) -> None:
-    middle = fits(rows, np.full_like(true[:count], 0.5), 0.05, 0.03, 2 * POLISH_STEPS)
+def _against_the_middle(report: Report, true: Any, rows: Any, polished: Fits, count: int) -> None:
+    middle = fits(rows, parameters_at(np.full_like(true[:count], 0.5)), 0.05, FROM_AFAR)
     same = jax.tree.map(lambda leaf: leaf[:count], polished)
     report.table(
         "Ridge regression at 5% noise, with the same bounds and prior width",
@@ -107,24 +133,36 @@ def _against_the_middle(report: Report, true: Any, rows: Any, polished: Fit, cou
             (
                 start,
                 len(fit.steps),
-                100 * np.mean(fit.misfit <= 1.3),
-                fit.misfit.mean(),
+                100 * np.mean(fit.chi2 <= 1.3),
+                fit.chi2.mean(),
                 fit.steps.mean(),
-                rms(true[: len(fit.steps)], CLASS.unit(fit.values)),
+                rms(true[: len(fit.steps)], fit.parameters),
             )
             for start, fit in (("Network", polished), ("Network", same), ("Middle", middle))
         ],
     )
 
 
-def _resolution(report: Report, true: np.ndarray, found: np.ndarray, polished: Fit) -> None:
+def _resolution(report: Report, true: Any, found: Any, noisy: Any, polished: Fits) -> None:
     """The linearised posterior under a Gaussian prior as wide as the ranges."""
-    problem = polish_problem(SURVEY, CLASS)
-    stretch = np.where(CLASS.layout.is_position, problem.length, polished.values)[:, CLASS.free]
-    per_unit = (CLASS.upper - CLASS.lower)[CLASS.free] / stretch
-    information = polished.normal * per_unit[:, None] * per_unit[..., None]
-    variance = np.diagonal(np.linalg.inv(information + 12 * np.eye(9)), axis1=1, axis2=2)
-    squares = {"Linearised posterior": variance, "The network's error": (found - true) ** 2}
+    low, high = parameters_at([[0.0] * 9, [1.0] * 9])  # the unit cube is linear in all nine
+
+    @jax.jit
+    def variance(unit: jax.Array, row: jax.Array) -> jax.Array:
+        def weighted(unit: jax.Array) -> jax.Array:
+            response = mt.forward(SURVEY, CLASS.model(unit), TRAINING_MESH)
+            phase = response.phase.ravel() / row[len(row) // 2 :]
+            return jnp.append(jnp.log(response.rhoa), phase) / 0.05
+
+        slopes = jax.jacfwd(weighted)(unit)
+        return jnp.diagonal(jnp.linalg.inv(slopes.T @ slopes + 12 * jnp.eye(9)))
+
+    units = (polished.parameters - low) / (high - low)
+    variances = in_parallel(lambda i: np.asarray(variance(units[i], noisy[i])), range(len(units)))
+    squares = {
+        "Linearised posterior": np.array(variances),
+        "The network's error": ((found - true) / (high - low)) ** 2,
+    }
     rows = [(name, each.mean() ** 0.5, *each.mean(0) ** 0.5) for name, each in squares.items()]
     report.table(
         "What 5% noise leaves open, as fractions of each range; 0.29 is knowing nothing",
@@ -136,10 +174,10 @@ def _resolution(report: Report, true: np.ndarray, found: np.ndarray, polished: F
 def _scatter(true: np.ndarray, clean: np.ndarray, rough: np.ndarray) -> Any:
     figure = _figures.new_figure(8, 7, "Network against truth: no noise (blue), 5% noise (orange)")
     panels = figure.subplots(3, 3).ravel()
-    columns = (parameters_at(unit).T for unit in (true, clean, rough))
+    columns = true.T, clean.T, rough.T
     for axes, name, truth, exact, noisy in zip(panels, SYMBOLS, *columns, strict=True):
-        axes.plot(truth, noisy, ".", color=_figures.PREDICTED, markersize=2)
-        axes.plot(truth, exact, ".", color=_figures.MODEL, markersize=2)
+        axes.plot(truth, noisy, ".", color=_figures.ORANGE, markersize=2)
+        axes.plot(truth, exact, ".", color=_figures.BLUE, markersize=2)
         axes.set_title(name if name == "c" else f"{name} (m)", fontsize=10)
     return figure
 
@@ -149,7 +187,7 @@ def _synthetic_field_case(report: Report) -> None:
     rows: list[Any] = [("True", "", *map(float, FIELD_ESTIMATE))]
     for name, polish in (("Network", False), ("Polished", True)):
         result = mt.invert(data, mt.Neural(polish=polish), error=0)
-        rows.append((name, result.chi2, *parameters_at(CLASS.unit(result.values))))
+        rows.append((name, result.chi2, *parameters_of(result.model)))
     report.table(
         "A synthetic stand-in for the thesis's field test: its own estimate, with 5% noise",
         ["", "χ²", *SYMBOLS],

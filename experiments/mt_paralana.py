@@ -1,7 +1,10 @@
 """Field profiles: a network's blocks over the Occam section at Paralana, and Gabbs Valley."""
 
+import csv
 import os
 import resource
+import subprocess
+import sys
 import tempfile
 import warnings
 from collections.abc import Sequence
@@ -11,14 +14,10 @@ from typing import Any
 import numpy as np
 
 from experiments import _report, mt_test_set
+from experiments._figures import BLACK
 from experiments.mt_models import MODEL_A, noisy_data
-from jaxinv import InputWarning, _figures, mt
-from jaxinv.mt._periods import shared
-from jaxinv.mt._plots.model import section_figure
-from jaxinv.mt.networks._estimator import save_estimator
-from jaxinv.mt.networks._model_class import TWO_CONDUCTORS_SURVEY, model_class_for
-from jaxinv.mt.networks._train import survey_to_train_on, train_estimator
-from jaxinv.mt.networks._training_set import simulate_class
+from jaxinv import InputWarning, mt
+from jaxinv.mt.networks import TWO_CONDUCTORS_SURVEY
 
 
 def main(argv: Sequence[str] | None = None) -> None:
@@ -40,16 +39,16 @@ def main(argv: Sequence[str] | None = None) -> None:
         results = {"Occam": mt.invert(data)}
         peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20
         if network:
-            _train(data, network, options)
+            mt.train(data, examples=options.examples, folder=options.keep).save(network)
         results["Network alone"] = mt.invert(data, mt.Neural(network, polish=False))
         results["Network and polish"] = blocks = mt.invert(data, mt.Neural(network))
+        rows = [(name, r.chi2, r.chi2**0.5, r.status, r.steps) for name, r in results.items()]
         if not options.quick:
-            gabbs = shared(mt.read(Path(folder or "") / "mt/gabbs_valley"), per_decade=3)
-            results["Gabbs Valley, Occam, 3 periods a decade"] = mt.invert(gabbs)
+            rows.append(_gabbs_valley(Path(folder or "") / "mt/gabbs_valley", Path(scratch, "out")))
     report.table(
         "Misfits at Paralana, with floors of 10% on ρa and 2.9° on phase",
         ["Method", "χ²", "RMS", "Status", "Steps"],
-        [(name, r.chi2, r.chi2**0.5, r.status, r.steps) for name, r in results.items()],
+        rows,
     )
     report.text(f"The process had used at most {peak:.1f} GB when the Occam inversion ended.")
     report.table(
@@ -61,13 +60,16 @@ def main(argv: Sequence[str] | None = None) -> None:
     report.processor_time()
 
 
-def _train(data: mt.Data, path: Path, options: Any) -> None:
-    """What `jaxinv mt train` does by default, but for the number of models."""
-    survey, models = survey_to_train_on(data), model_class_for(data)
-    points = models.sample(options.examples, 0)
-    examples = simulate_class(survey, models, points, folder=options.keep)
-    trained, scores = train_estimator(survey, models, examples, (0.02, 0.1), (128,) * 3, 150, 0)
-    save_estimator(path, trained, 0, scores, {})
+def _gabbs_valley(files: Path, out: Path) -> tuple[str, float, float, str, int]:
+    """Through the command line, which can thin the periods."""
+    flags = "--dim", "2", "--per-decade", "3", "--no-plots", "--out", out
+    command: list[Any] = [sys.executable, "-m", "jaxinv", "mt", "invert", files, *flags]
+    subprocess.run(command, check=True, stdout=subprocess.DEVNULL)
+    with (out / "summary.csv").open(encoding="utf-8-sig") as stream:
+        stations = [row for row in csv.DictReader(stream) if row["chi2"]]
+    misfits, counts = ([float(row[name]) for row in stations] for name in ("chi2", "readings"))
+    name, chi2 = "Gabbs Valley, Occam, 3 periods a decade", np.average(misfits, weights=counts)
+    return name, chi2, chi2**0.5, stations[0]["status"], int(stations[0]["steps"])
 
 
 def _overlay(smooth: mt.Result, blocks: mt.Result) -> Any:
@@ -76,14 +78,14 @@ def _overlay(smooth: mt.Result, blocks: mt.Result) -> Any:
     model = blocks.model
     assert isinstance(model, mt.BlockModel)
     deepest = 1.2 * max(np.ptp(smooth.data.x), *(block.depth[1] for block in model.blocks))
-    figure = section_figure(smooth, deepest)
+    figure = mt.plot(smooth, depth=deepest)
     figure.suptitle(
         f"Occam section (χ² {smooth.chi2:.2f}) under the polished network's model "
         f"(χ² {blocks.chi2:.2f})"
     )
     axes = figure.axes[0]
     km = deepest / max(axes.get_ylim())
-    style: dict[str, Any] = {"color": _figures.OBSERVED, "linewidth": 1.2}
+    style: dict[str, Any] = {"color": BLACK, "linewidth": 1.2}
     for top, resistivity in zip(model.host.top, model.host.resistivity, strict=True):
         axes.axhline(top / km, linestyle="--", **style)
         axes.text(axes.get_xlim()[0], top / km, f" {resistivity:.3g} Ω·m", va="top")

@@ -4,10 +4,11 @@ import argparse
 from pathlib import Path
 
 from experiments import _report
-from jaxinv.learning._examples import Examples
-from jaxinv.mt.networks._model_class import TWO_CONDUCTORS, TWO_CONDUCTORS_SURVEY
-from jaxinv.mt.networks._training_set import TEST_MESH, TRAINING_MESH, simulate_class
+from jaxinv import mt
+from jaxinv.learning import Examples
+from jaxinv.mt.networks import TRAINING_MESH, TWO_CONDUCTORS, TWO_CONDUCTORS_SURVEY, simulate_class
 
+TEST_MESH = mt.AutoMesh(order=4, refine=0.85)
 NOISE_LEVELS = (0.03, 0.05, 0.10)
 CAVEAT = (
     "The thesis states the range of only one parameter, and its frequencies are unclear. Our "

@@ -8,15 +8,11 @@ from typing import Any
 import jax
 import numpy as np
 
+import jaxinv
 from experiments import _report, mt_test_set
 from experiments._report import Report
-from experiments.mt_models import SYMBOLS, parameters_at, percent_errors, rms
-from jaxinv.learning._examples import Examples
-from jaxinv.learning._marquardt import Marquardt
-from jaxinv.learning._scaling import min_max
-from jaxinv.learning._task import Task, make_task
-from jaxinv.learning._training import Trained, Units, search_hidden, train
-from jaxinv.mt.networks._training_set import with_noise
+from experiments.mt_models import SYMBOLS, noisy_rows, parameters_at, percent_errors, rms
+from jaxinv.learning import Examples, Marquardt, Network, Units, min_max
 
 _BLOCKS = np.arange(396).reshape(2, 2, 99)  # ρa or phase, then TE or TM
 INPUTS = {
@@ -77,27 +73,32 @@ class Study:
         self.budget = budget
         self.trainer = Marquardt(epochs=budget.epochs, patience=5, goal=1e-3)
 
-    def task(self, name: str, outputs: slice = slice(None)) -> Task:
-        parts = (
+    def train(self, name: str, hidden: Any, outputs: slice = slice(None)) -> Network:
+        """The best of the restarts; or, for a list of hidden sizes, of one attempt at each."""
+        training, validation = (
             Examples(*(np.float32(a) for a in (p.inputs[:, INPUTS[name]], p.targets[:, outputs])))
             for p in (self.training, self.validation)
         )
-        return make_task(jax.random.key(0), *parts, scale_inputs=min_max, scale_targets=min_max)
+        searching = isinstance(hidden, list)
+        return jaxinv.train(
+            training,
+            key=jax.random.key(2 if searching else 1),
+            validation=validation,
+            hidden=hidden,
+            trainer=self.trainer,
+            units=UNITS,
+            restarts=1 if searching else self.budget.restarts,
+            scale_inputs=min_max,
+            scale_targets=min_max,
+        )
 
-    def train(self, task: Task, hidden: Sequence[int]) -> Trained:
-        restarts = self.budget.restarts
-        return train(jax.random.key(1), task, hidden, self.trainer, UNITS, restarts=restarts)
-
-    def search(self, task: Task, candidates: list[tuple[int, ...]]) -> Trained:
-        return search_hidden(jax.random.key(2), task, candidates, self.trainer, UNITS)
-
-    def rms(self, name: str, trained: Trained, examples: Examples, level: float = 0.0) -> float:
+    def rms(self, name: str, trained: Network, examples: Examples, level: float = 0.0) -> float:
         rows = np.tile(examples.inputs[:, INPUTS[name]], (REALISATIONS, 1, 1))
-        found = np.asarray(trained.network(with_noise(jax.random.key(3), rows, level)))
+        found = np.asarray(trained(noisy_rows(jax.random.key(3), rows, level)))
         return float(np.mean([rms(examples.targets, one, self.training.targets) for one in found]))
 
-    def percent(self, name: str, trained: Trained) -> np.ndarray:
-        found = trained.network(self.untouched.inputs[:, INPUTS[name]])
+    def percent(self, name: str, trained: Network) -> np.ndarray:
+        found = trained(self.untouched.inputs[:, INPUTS[name]])
         return percent_errors(self.untouched.targets[:, : found.shape[1]], found).mean(axis=0)
 
 
@@ -116,10 +117,10 @@ def main(argv: Sequence[str] | None = None) -> None:
         f"{len(study.untouched)} untouched models, and the best of {budget.restarts} restarts by "
         "validation error; the thesis took the best of up to 100 by test error."
     )
-    trained = {name: study.train(study.task(name), HIDDEN[name]) for name in budget.networks}
+    trained = {name: study.train(name, HIDDEN[name]) for name in budget.networks}
     _five_networks(report, study, trained)
     if not options.quick:
-        alone = study.train(study.task("MT", slice(1)), (6,))
+        alone = study.train("MT", (6,), slice(1))
         ours = study.percent("MT", alone)[0], study.percent("MT", trained["MT"])[0]
         cells = _beside(ours, (PUBLISHED_C_ALONE, PUBLISHED_PERCENT["MT"][0]), ".2f")
         report.table("Mean error of c (%)", ["396-6-1, for c alone", "MT"], [cells])
@@ -130,11 +131,11 @@ def main(argv: Sequence[str] | None = None) -> None:
     report.processor_time()
 
 
-def _five_networks(report: Report, study: Study, trained: dict[str, Trained]) -> None:
+def _five_networks(report: Report, study: Study, trained: dict[str, Network]) -> None:
     levels = (0.0, *mt_test_set.NOISE_LEVELS)
     rows = []
     for name, best in trained.items():
-        layers = "-".join(map(str, best.network.perceptron.shape))
+        layers = "-".join(map(str, (len(INPUTS[name]), *best.hidden, len(SYMBOLS))))
         errors = [study.rms(name, best, study.untouched, level) for level in levels]
         own = study.rms(name, best, study.test)
         rows.append([name, layers, *_beside(errors, PUBLISHED_RMS[name], ".3f"), own])
@@ -153,8 +154,9 @@ def _five_networks(report: Report, study: Study, trained: dict[str, Trained]) ->
         "0.09 to 0.15 for MT)",
         ["Network", "Best", "Worst", "Epochs of the best", "Why it stopped"],
         [
-            (name, t.validation_losses.min(), t.validation_losses.max(), t.epochs, t.stopped)
-            for name, t in trained.items()
+            (name, min(t.attempts), max(t.attempts), t.epochs, t.stopped)
+            for name, network in trained.items()
+            if (t := network.training)
         ],
     )
 
@@ -165,7 +167,7 @@ def _by_count(
     errors = []
     for count in budget.counts:
         fewer = Study(models[:count], untouched, budget)
-        best = fewer.train(fewer.task("MT"), HIDDEN["MT"])
+        best = fewer.train("MT", HIDDEN["MT"])
         errors.append(fewer.rms("MT", best, fewer.untouched))
     cells = _beside([*errors, last], PUBLISHED_BY_COUNT.values(), ".3f")
     header = list(map(str, PUBLISHED_BY_COUNT))
@@ -176,15 +178,14 @@ def _search(report: Report, study: Study) -> None:
     """Find the first layer's size; then add a second layer only if that lowers the error."""
     rows = []
     for name in study.budget.searched:
-        task = study.task(name)
         candidates: list[tuple[int, ...]] = [(size,) for size in study.budget.first_layers]
-        one = study.search(task, candidates)
+        one = study.train(name, candidates)
         deeper = [(*one.hidden, size) for size in study.budget.second_layers]
-        two = study.search(task, deeper)
-        best = min(one, two, key=lambda trained: trained.validation_loss)
-        losses = np.concatenate([one.validation_losses, two.validation_losses])[:, 0]
+        two = study.train(name, deeper)
+        assert one.training and two.training
+        losses = one.training.attempts + two.training.attempts
         for hidden, loss in zip(candidates + deeper, losses, strict=True):
-            chosen = f"chosen (published: {HIDDEN[name]})" * (hidden == best.hidden)
+            chosen = f"chosen (published: {HIDDEN[name]})" if loss == min(losses) else ""
             rows.append((name, "-".join(map(str, hidden)), loss, chosen))
     report.table("Search over hidden sizes", ["Network", "Hidden", "Validation error", ""], rows)
 

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from experiments import _report
+from experiments._figures import SIGNED_COLOURS, new_figure
 from jaxinv import potential
-from jaxinv._figures import SIGNED_COLOURS, new_figure
 from jaxinv.potential import DataSpace, Focusing, Smooth
 
 METHODS = (Smooth, Focusing, DataSpace)

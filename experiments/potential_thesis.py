@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from experiments import _report
+from experiments._figures import SIGNED_COLOURS, new_figure
 from experiments._potential_cases import NAMES, Case, case, random_blocks
 from jaxinv import potential
-from jaxinv._figures import SIGNED_COLOURS, new_figure
 from jaxinv.potential import DataSpace, Focusing, Smooth
 
 RULES = ("discrepancy", "l-curve", "gcv", "upre", "ncp")

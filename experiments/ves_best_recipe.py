@@ -12,12 +12,9 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxinv.learning._descent import Descent
-from jaxinv.learning._examples import Examples
-from jaxinv.learning._scaling import whiten
-from jaxinv.learning._task import make_task
-from jaxinv.learning._training import Units, train
-from jaxinv.ves.networks._curve_types import OUTPUTS, split_outputs, typed_loss
+import jaxinv
+from jaxinv.learning import Descent, Examples, Units, whiten
+from jaxinv.ves.networks import TYPES, type_of
 from jaxinv.ves.synthetic import RESISTIVITY_RANGE, THICKNESS_RANGES
 
 Answers = Callable[[np.ndarray], tuple[Array, Array]]
@@ -30,19 +27,19 @@ def train_best(
     training: Examples, validation: Examples, noise: float, hidden: tuple[int, ...], epochs: int
 ) -> Answers:
     """Networks for curves with this much relative noise."""
-    task_key, train_key = jax.random.split(jax.random.key(0))
-    task = make_task(
-        task_key,
+    network = jaxinv.train(
         training,
-        validation,
+        key=jax.random.key(0),
+        validation=validation,
+        hidden=hidden,
+        trainer=Descent(learning_rate=8e-3, epochs=epochs, batch_size=256),
+        units=Units("silu", outputs=len(TYPES) * (1 + len(_MIDDLE))),
         # As an array, the level is no part of the compiled program.
         observe=jax.tree_util.Partial(_with_noise, jnp.float32(noise)),
         scale_inputs=partial(whiten, floor=1e-3),
         scale_targets=None,
         loss=_loss,
     )
-    trainer = Descent(learning_rate=8e-3, epochs=epochs, batch_size=256)
-    network = train(train_key, task, hidden, trainer, Units("silu", outputs=OUTPUTS)).network
     return jax.jit(lambda log_rhoa: _answers(network(log_rhoa.astype(jnp.float32))))
 
 
@@ -51,9 +48,15 @@ def _with_noise(level: Array, key: Array, log_rhoa: Array, row: Array) -> tuple[
 
 
 def _answers(outputs: Array) -> tuple[Array, Array]:
-    logits, rows = split_outputs(outputs)
-    return logits, rows + _MIDDLE
+    rows = outputs[..., len(TYPES) :].reshape(*outputs.shape[:-1], len(TYPES), len(_MIDDLE))
+    return outputs[..., : len(TYPES)], rows + _MIDDLE
 
 
-def _loss(outputs: Array, row: Array) -> Array:
-    return typed_loss(*_answers(outputs), row)[0]
+def _loss(outputs: Array, truth: Array) -> Array:
+    """Of one example: the cross-entropy of its type, and the error of that type's regressor."""
+    logits, rows = _answers(outputs)
+    own = jax.nn.one_hot(type_of(truth), len(TYPES), dtype=rows.dtype)
+    row = jnp.sum(own[:, None] * rows, axis=0)
+    # Absolute errors, so that a layer which the curve hides does not drown out those it shows.
+    error = jnp.sum(jnp.sqrt((row - truth) ** 2 + 1e-3))
+    return 0.5 * error - jnp.sum(own * jax.nn.log_softmax(logits))

@@ -16,7 +16,7 @@ import numpy as np
 
 from experiments import _report
 from jaxinv import LayeredEarth, ves
-from jaxinv.ves.networks._curve_types import TYPES, type_of
+from jaxinv.ves.networks import TYPES, type_of
 from jaxinv.ves.synthetic import standard_earths, standard_survey, with_noise
 
 _ERROR = 0.03

@@ -5,29 +5,21 @@ search get the paper's 100 x 100 trials instead of 20 x 10, and it should take 2
 """
 
 from collections.abc import Sequence
-from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 
 from experiments import _report
+from experiments._figures import new_figure
 from experiments.ves_best_recipe import Answers, train_best
-from jaxinv._figures import new_figure
-from jaxinv.learning._examples import Examples
-from jaxinv.learning._network import Network
-from jaxinv.learning._store import Record
-from jaxinv.learning._tuning import Choice
-from jaxinv.ves.networks._curve_types import PARAMETERS, TYPES, type_of
-from jaxinv.ves.networks._files import paper_answers
-from jaxinv.ves.networks._paper_recipe import (
-    PaperBudget,
-    regression_tasks,
-    standard_examples,
-    train_paper_system,
-)
+from jaxinv import solvers, ves
+from jaxinv.learning import Choice, Examples, Network, NetworkSet, tune
+from jaxinv.ves.networks import TYPES, standard_examples, type_of
 
+PARAMETERS = ("ρ₁", "ρ₂", "ρ₃", "ρ₄", "h₁", "h₂", "h₃")
 # Correlations of estimated with true parameters, as published: PARAMETERS down, TYPES across.
 PUBLISHED = np.array(
     [
@@ -51,6 +43,11 @@ class Scores(NamedTuple):
     by_classifier: np.ndarray  # the same, with the classifier choosing the regressor
 
 
+def paper_answers(networks: dict[str, Network], log_rhoa: Any) -> tuple[jax.Array, jax.Array]:
+    rows = jnp.stack([networks[name](log_rhoa) for name in TYPES], axis=-2)
+    return networks["classifier"].probabilities(log_rhoa), rows
+
+
 def score(answers: Answers, test: Examples, noise: float) -> Scores:
     noisy = test.inputs + noise * np.random.default_rng(_TEST_SEED).normal(size=test.inputs.shape)
     logits, rows = map(np.asarray, answers(noisy))
@@ -71,20 +68,21 @@ def main(argv: Sequence[str] | None = None) -> None:
     flags.add_argument("--full", action="store_true", help="all of the paper's tuning trials")
     options = flags.parse_args(argv)
     report = _report.start("ves_networks", options)
-    budget = PaperBudget.whole() if options.full else PaperBudget()
+    budget: dict[str, Any] = {"full": options.full}
     hidden: tuple[int, ...] = (96,) * 4
     per_type, tested, epochs = 20_000, 1000, 50
     if options.quick:
-        budget = PaperBudget(examples=160, epochs=5, restarts=1, population=2, generations=2)
+        budget = {"examples": 160, "epochs": 5}
         per_type, tested, hidden, epochs = 200, 20, (16,), 3
     test = standard_examples(tested, _TEST_SEED)
+    system = ves.train("paper", seed=_SEED, **budget)
+    learnt = standard_examples(system.record.settings["examples"] // len(TYPES), 2 * _SEED)
     report.text(
         f"# Sounding networks on the standard problem\n\n{tested} test curves of each type. The "
-        f"paper's recipe learns from {budget.examples // len(TYPES)} noise-free curves of each "
+        f"paper's recipe learns from {len(learnt) // len(TYPES)} noise-free curves of each "
         f"type. Ours learns from {per_type}, with the noise that it is tested at."
     )
-    networks, record = train_paper_system(budget, _SEED)
-    paper = jax.jit(partial(paper_answers, networks))
+    paper = jax.jit(partial(paper_answers, system.networks))
     scores = {("paper's recipe", noise): score(paper, test, noise) for noise in NOISE}
     curves = standard_examples(per_type + tested, 2 * _SEED + 2).split(per_type, tested)
     for noise in NOISE:
@@ -99,7 +97,7 @@ def main(argv: Sequence[str] | None = None) -> None:
         scores["our recipe", noise] = score(best, test, noise)
 
     _summarise(report, scores)
-    _compare_tuning(report, budget, networks, record, test)
+    _compare_tuning(report, system, learnt, test)
     report.figure("confusion", _confusion_figure(scores))
     for (recipe, noise), found in scores.items():
         _tabulate(report, f"{recipe}, {noise:.0%} noise", found)
@@ -126,21 +124,19 @@ def _summarise(report: _report.Report, scores: dict[tuple[str, float], Scores]) 
 
 
 def _compare_tuning(
-    report: _report.Report,
-    budget: PaperBudget,
-    networks: dict[str, Network],
-    record: Record,
-    test: Examples,
+    report: _report.Report, system: NetworkSet, learnt: Examples, test: Examples
 ) -> None:
-    trials = budget.population * budget.generations
-    random_search = replace(budget.breeding, population=trials, generations=1)
+    """Rivals of each regressor, with the curves, the first weights and the batches that it had."""
+    networks, settings = system.networks, system.record.settings
+    trials, epochs = settings["population"] * settings["generations"], settings["epochs"]
+    searches: list[Any] = [*([c] for c in UNTUNED.values()), solvers.Genetic.paper(trials, 1)]
     errors, rows = [], []
-    for name, key, task in regression_tasks(budget.curves(_SEED), _SEED):
-        choices = [*UNTUNED.values(), budget.tuner.tune(key, task, random_search)[0]]
-        rivals = [budget.tuner.train(key, task, choice).network for choice in choices]
-        own = test[type_of(test.targets) == TYPES.index(name)]
-        assert task.target_scaling is not None
-        scale = np.asarray(task.target_scaling.scale)
+    for kind, name in enumerate(TYPES):
+        key = jax.random.fold_in(jax.random.key(_SEED), kind)
+        curves, judges = learnt[type_of(learnt.targets) == kind].split(85, 15)
+        rivals = [tune(curves, s, key=key, validation=judges, epochs=epochs)[0] for s in searches]
+        own = test[type_of(test.targets) == kind]
+        scale = np.ptp(curves.targets, axis=0) / 2
         errors.append(
             [
                 np.mean(((net(own.inputs) - own.targets) / scale) ** 2)
@@ -151,11 +147,11 @@ def _compare_tuning(
             [
                 name,
                 *(f"{error:.4f}" for error in errors[-1]),
-                _in_words(Choice(**record.settings["tuned"][name])),
+                _in_words(Choice(**settings["tuned"][name])),
             ]
         )
     report.table(
-        f"Tuning: test error (mean square, scaled), {trials} trials of {budget.epochs} epochs",
+        f"Tuning: test error (mean square, scaled), {trials} trials of {epochs} epochs",
         ["type", *UNTUNED, "random search", "genetic", "the genetic choice"],
         [*rows, ["mean", *(f"{error:.4f}" for error in np.mean(errors, axis=0)), ""]],
     )

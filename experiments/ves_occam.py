@@ -10,8 +10,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from experiments import _report
+from experiments._figures import BLACK, BLUE, ORANGE, new_figure
 from jaxinv import LayeredEarth, ves
-from jaxinv._figures import MODEL, OBSERVED, PREDICTED, new_figure, plain_log_ticks
 from jaxinv.ves.synthetic import standard_survey, with_noise
 
 
@@ -99,14 +99,16 @@ def _distance(found: LayeredEarth, true: LayeredEarth) -> float:
 
 def _draw(axes: Any, case: Case, few: LayeredEarth, ten: LayeredEarth) -> None:
     for earth, colour, label in (
-        (case.earth, OBSERVED, "true"),
-        (few, PREDICTED, "true count"),
-        (ten, MODEL, "ten layers"),
+        (case.earth, BLACK, "true"),
+        (few, ORANGE, "true count"),
+        (ten, BLUE, "ten layers"),
     ):
         edges = np.repeat(np.r_[1, earth.top[1:], 200], 2)[1:-1]
         axes.loglog(np.repeat(earth.resistivity, 2), edges, color=colour, label=label)
     axes.set(title=case.name, xlabel="Resistivity (Ω·m)", xlim=(8, 2000), ylim=(200, 1))
-    plain_log_ticks(axes)
+    for axis in (axes.xaxis, axes.yaxis):
+        axis.set_major_formatter("{x:g}")
+    axes.grid(alpha=0.3)
 
 
 if __name__ == "__main__":

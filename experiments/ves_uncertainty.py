@@ -3,32 +3,43 @@
 from collections.abc import Sequence
 from typing import Any
 
+import jax
+import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+import jaxinv
 from experiments import _report
 from jaxinv import LayeredEarth, ves
-from jaxinv.layered.curve import Curve
-from jaxinv.layered.method import Fit
-from jaxinv.layered.sampling import sample_layers
-from jaxinv.layered.uncertainty import Uncertainty, quantities
 from jaxinv.ves import synthetic as standard
 
 _NAMES = ["ρ₁", "ρ₂", "ρ₃", "ρ₄", "h₁", "h₂", "h₃", "z₂", "z₃"]
+_ERROR = 0.03
 
 
-class StandardPrior(ves.Layers):
-    """Four layers, sampled under the very prior that the standard problem is drawn from."""
-
-    def __init__(self) -> None:
-        thickness = dict(enumerate(standard.THICKNESS_RANGES, start=1))
-        super().__init__(4, resistivity=standard.RESISTIVITY_RANGE, thickness=thickness)
-
-    def _uncertainty(self, curve: Curve, fit: Fit, key: Array) -> Uncertainty:
-        box = self._bounds.around(curve)
-        return sample_layers(
-            curve, box, fit, key, allowed=lambda p: standard.distinct_layers(p[:4])
+def under_the_standard_prior(survey: ves.Survey, rhoa: np.ndarray) -> jaxinv.Posterior:
+    """Four layers for each curve, sampled under the very prior that the problem is drawn from."""
+    thickness = dict(enumerate(standard.THICKNESS_RANGES, start=1))
+    within = ves.Layers(4, resistivity=standard.RESISTIVITY_RANGE, thickness=thickness)
+    best = ves.invert(survey, rhoa, _ERROR, method=within).earth
+    lower, upper = (
+        LayeredEarth([rho] * 4, h)
+        for rho, h in zip(
+            standard.RESISTIVITY_RANGE, np.transpose(standard.THICKNESS_RANGES), strict=True
         )
+    )
+
+    def forward(earth: LayeredEarth) -> Array:
+        # NaN cuts a model out of the prior.
+        steps = jnp.abs(jnp.diff(jnp.log(earth.resistivity)))
+        distinct = jnp.all(steps >= np.log(standard.LEAST_CONTRAST))
+        return jnp.log(ves.forward(survey, earth)) + jnp.where(distinct, 0, jnp.nan)
+
+    def posterior(curve: tuple[Array, LayeredEarth]) -> jaxinv.Posterior:
+        problem = jaxinv.Problem(forward, curve[0], _ERROR, lower, upper, log=True)
+        return jaxinv.sample(problem, curve[1], key=jax.random.key(0))
+
+    return jax.device_get(jax.lax.map(posterior, (np.log(rhoa), best)))
 
 
 def main(argv: Sequence[str] | None = None) -> None:
@@ -37,25 +48,17 @@ def main(argv: Sequence[str] | None = None) -> None:
     count = 3 if options.quick else 500
     report.text(f"# Posterior ranges\n\n{count} curves of the standard problem, with 3% noise.")
     survey, earths = standard.standard_survey(), standard.standard_earths(count, seed=300)
-    rhoa = standard.with_noise(ves.forward(survey, earths), 0.03, seed=301)
-    priors = {"The problem's": StandardPrior()} | (
-        {} if options.quick else {"Default": ves.Layers(4)}
-    )
-    rows = []
-    for name, method in priors.items():
-        result = ves.invert(survey, rhoa, method=method, uncertainty=True)
-        assert result.uncertainty is not None
-        mixing = [
-            np.median(result.uncertainty.effective_samples),
-            np.sum(result.status == "not_mixed"),
-        ]
-        rows.append(
-            [
-                name,
-                *(f"{100 * share:.1f}" for share in _coverage(result.uncertainty, earths)),
-                *mixing,
-            ]
-        )
+    rhoa = standard.with_noise(ves.forward(survey, earths), _ERROR, seed=301)
+    posterior = under_the_standard_prior(survey, rhoa)
+    found = np.moveaxis(np.quantile(_quantities(posterior.draws), [0.05, 0.95], axis=1), 0, -1)
+    unmixed = posterior.status == jaxinv.Status.NOT_MIXED
+    rows = [_row("The problem's", found, earths, posterior.effective_samples, unmixed)]
+    if not options.quick:
+        result = ves.invert(survey, rhoa, _ERROR, method=ves.Layers(4), uncertainty=True)
+        ranges: Any = result.uncertainty
+        found = np.hstack([ranges.resistivity, ranges.thickness, ranges.depth[:, 1:]])
+        unmixed = result.status == "not_mixed"
+        rows.append(_row("Default", found, earths, ranges.effective_samples, unmixed))
     header = ["Prior", *_NAMES, "Median effective samples", "Not mixed"]
     report.table(
         "Share of 90% ranges that hold the truth, % (z: depth of a layer's base)", header, rows
@@ -65,10 +68,15 @@ def main(argv: Sequence[str] | None = None) -> None:
     report.processor_time()
 
 
-def _coverage(ranges: Uncertainty, earths: LayeredEarth) -> np.ndarray:
-    true = np.hstack([earths.resistivity, earths.thickness, earths.top[:, 2:]])
-    found = np.hstack([ranges.resistivity, ranges.thickness, ranges.depth[:, 1:]])
-    return np.mean((found[..., 0] <= true) & (true <= found[..., 1]), axis=0)
+def _quantities(earths: LayeredEarth) -> np.ndarray:
+    return np.concatenate([earths.resistivity, earths.thickness, earths.top[..., 2:]], axis=-1)
+
+
+def _row(name: str, ranges: Any, earths: LayeredEarth, samples: Any, unmixed: Any) -> list[Any]:
+    """`ranges` are the 5% and 95% points of `_quantities`, (curves, 9, 2)."""
+    true = _quantities(earths)
+    held = np.mean((ranges[..., 0] <= true) & (true <= ranges[..., 1]), axis=0)
+    return [name, *(f"{100 * share:.1f}" for share in held), np.median(samples), np.sum(unmixed)]
 
 
 def _equivalence(report: _report.Report, survey: ves.Survey) -> None:
@@ -76,13 +84,13 @@ def _equivalence(report: _report.Report, survey: ves.Survey) -> None:
     rhoa = standard.with_noise(ves.forward(survey, earth), 0.01, seed=2014)
     result = ves.invert(survey, rhoa, 0.01, method=ves.Layers(3), uncertainty=True)
     ranges: Any = result.uncertainty
-    true = quantities(earth.resistivity, earth.thickness)
+    rho, h = earth.resistivity[1], earth.thickness[1]
     rows = [
-        [name, float(value[1]), *found[1], found[1, 1] / found[1, 0]]
+        [name, float(value), *found[1], found[1, 1] / found[1, 0]]
         for name, value, found in (
-            ("ρ₂", true["resistivity"], ranges.resistivity),
-            ("h₂", true["thickness"], ranges.thickness),
-            ("ρ₂h₂", true["transverse_resistance"], ranges.transverse_resistance),
+            ("ρ₂", rho, ranges.resistivity),
+            ("h₂", h, ranges.thickness),
+            ("ρ₂h₂", rho * h, ranges.transverse_resistance),
         )
     ]
     report.table(

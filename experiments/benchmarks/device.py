@@ -10,14 +10,11 @@ from typing import Any
 import jax
 import numpy as np
 
+import jaxinv
 from experiments import _report
 from experiments._report import seconds
-from jaxinv import LayeredEarth, ves
-from jaxinv.solvers._occam import occam_start, occam_step
-from jaxinv.solvers.roughness import differences
-from jaxinv.ves._curve import curves_of
-from jaxinv.ves._forward import filter_of
-from jaxinv.ves.synthetic import standard_earths, standard_survey, with_noise
+from jaxinv import LayeredEarth, solvers, ves
+from jaxinv.ves.synthetic import standard_earths, standard_filter, standard_survey, with_noise
 
 _MANY = 100_000_000
 
@@ -88,22 +85,20 @@ def occam_time(count: int) -> float:
 
 
 def _operations_of_a_step(survey: ves.Survey, rhoa: np.ndarray) -> float:
-    """XLA's count. It takes a loop's body once, so the other layers are added from their own."""
-    error = np.full_like(rhoa[:1], 0.03)
-    curves = curves_of([survey], np.zeros(1, int), rhoa[:1], error, False, rhoa.dtype)
-    curve = jax.tree.map(lambda leaf: leaf[0], curves)
-    roughness, model = differences(30), jax.numpy.zeros(30, rhoa.dtype)
-    linearise = curve.on_layers(jax.numpy.ones(29, rhoa.dtype))
-    step = partial(occam_step, linearise=linearise, reference=model, roughness=roughness, count=22)
-    nodes = filter_of(survey, rhoa.dtype)[0]
+    """XLA's count, which takes a loop's body once: one step, with the set-up and the verdict.
+
+    That leaves one layer in the step, so the others are added from their own count.
+    """
+    solver = solvers.Occam(tolerance=None)
+    once = _flops(lambda problem: jaxinv.solve(problem, solver), ves.problem(survey, rhoa[0]))
+    # In single precision the filter runs along a complex ray.
+    nodes = standard_filter()[0].astype(np.complex64 if rhoa.dtype == np.float32 else float)
 
     def layer(below: Any, rho: Any, tanh: Any) -> Any:
         top, pull_back = jax.vjp(lambda b, r: r * (b + r * tanh) / (r + b * tanh), below, rho)
         return top, pull_back(top)
 
-    return _flops(step, occam_start(model, roughness)) + 28 * _flops(
-        layer, nodes, nodes.real, nodes
-    )
+    return once + 28 * _flops(layer, nodes, nodes.real, nodes)
 
 
 def _flops(function: Any, *arguments: Any) -> float:

@@ -3,28 +3,24 @@
 import gzip
 import os
 import tempfile
+from functools import partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas
 
 from experiments import _report
-from jaxinv.io.csv_out import write_csv
-from jaxinv.io.station_fields import station_fields
-from jaxinv.io.stations import read_stations
-from jaxinv.io.tabular.columns import Columns
-from jaxinv.io.tabular.tables import read_tables
-from jaxinv.ves._reading.read import read_blocks
+from jaxinv import potential, ves
 from jaxinv.ves.synthetic import standard_survey
 
 OSBORNE = "potential/osborne/osborne-magnetic.csv.xz"
-
-
-def parse(path: Path) -> list[np.ndarray]:
-    """The work that pandas does: text to columns of numbers."""
-    fields = station_fields("magnetic")
-    found = Columns(read_tables(path, fields)[0], fields)
-    return [found.numbers(role) for role in ("longitude", "latitude", "elevation", "value")]
+FIELD = potential.Field(50_000, -50, 6)  # reading magnetic data needs one, and any will do
+# Degrees that are said to be metres need no projection.
+UNPROJECTED: dict[str, Any] = {
+    "columns": {"x": "longitude", "y": "latitude"},
+    "units": {"length": "m"},
+}
 
 
 def write_stations(path: Path, count: int) -> Path:
@@ -35,8 +31,7 @@ def write_stations(path: Path, count: int) -> Path:
         "height_m": random.integers(300, 400, count),
         "anomaly_nt": random.integers(-500, 500, count),
     }
-    with path.open("w") as stream:
-        write_csv(stream, columns)
+    pandas.DataFrame(columns).to_csv(path, index=False)
     return path
 
 
@@ -55,15 +50,17 @@ def write_soundings(path: Path, count: int) -> Path:
 
 def time_stations(report: _report.Report, path: Path, repeats: int) -> None:
     peer, frame = _report.seconds(lambda: [pandas.read_csv(path)], repeats)
-    parsing, columns = _report.seconds(lambda: parse(path), repeats)
-    whole, _ = _report.seconds(lambda: read_stations(path, "magnetic"), repeats)
+    read = partial(potential.read, path, field=FIELD)
+    parsing, data = _report.seconds(lambda: read(**UNPROJECTED), repeats)
+    whole, _ = _report.seconds(read, repeats)
+    columns = data.survey.easting, data.survey.northing, data.survey.elevation, data.values
     np.testing.assert_allclose(columns, frame[0].to_numpy().T[-4:], rtol=1e-14)
     report.table(
         f"{path.name}: {len(frame[0]):,} rows",
         ["Work", "Seconds", "Times pandas"],
         [
             [f"pandas {pandas.__version__} `read_csv`", peer, 1.0],
-            ["jaxinv, to columns of numbers", parsing, parsing / peer],
+            ["jaxinv, to stations as they are", parsing, parsing / peer],
             ["jaxinv, to stations projected to UTM", whole, whole / peer],
         ],
     )
@@ -72,7 +69,7 @@ def time_stations(report: _report.Report, path: Path, repeats: int) -> None:
 def time_soundings(path: Path, count: int) -> list[object]:
     write_soundings(path, count)
     peer, _ = _report.seconds(lambda: sum(map(len, pandas.read_csv(path, chunksize=250_000))))
-    ours, read = _report.seconds(lambda: sum(len(b.soundings) for b in read_blocks([path])))
+    ours, read = _report.seconds(lambda: len(ves.read(path)))
     assert read == count
     return ["".join(path.suffixes), f"{count:,}", 1e6 * ours / count, ours / peer]
 
@@ -91,7 +88,7 @@ def main(argv: list[str] | None = None) -> None:
         many = 200 if options.quick else 100_000
         cases = [("a.csv", many // 5), ("b.csv", many), ("c.csv.gz", many)]
         report.table(
-            "Soundings of 22 readings in one file, read in blocks",
+            "Soundings of 22 readings in one file",
             ["File", "Soundings", "µs per sounding", "Times pandas, which only parses"],
             [time_soundings(folder / name, count) for name, count in cases],
         )

@@ -15,9 +15,7 @@ from experiments._report import Report, seconds
 from experiments.benchmarks import mt_simpeg
 from experiments.mt_models import MODEL_A, noisy_data
 from jaxinv import mt
-from jaxinv.mt._cells import cells_for
-from jaxinv.mt.networks._model_class import TWO_CONDUCTORS, TWO_CONDUCTORS_SURVEY
-from jaxinv.mt.networks._training_set import TRAINING_MESH
+from jaxinv.mt.networks import TRAINING_MESH, TWO_CONDUCTORS, TWO_CONDUCTORS_SURVEY
 
 SURVEY = TWO_CONDUCTORS_SURVEY
 CONVERGED = mt.AutoMesh(order=4, refine=1.3)
@@ -72,8 +70,7 @@ def same_mesh(solver: Any) -> tuple[str, float, float, float]:
 
 def own_meshes(report: Report, solver: Any) -> tuple[str, float, float, float]:
     """For each model, each code takes the coarsest of its meshes that is within 2% throughout."""
-    values = TWO_CONDUCTORS.values(TWO_CONDUCTORS.sample(5, seed=1))
-    models = [MODEL_A, *map(TWO_CONDUCTORS.layout.model, values)]
+    models = [MODEL_A, *map(TWO_CONDUCTORS.model, TWO_CONDUCTORS.sample(5, seed=1))]
     compiling = [seconds(lambda m=mesh: mt.forward(SURVEY, MODEL_A, m))[0] for mesh in OUR_MESHES]  # type: ignore[misc]
     rows = []
     for model in models:
@@ -103,7 +100,7 @@ def occam(report: Report, solver: Any) -> tuple[str, float, float, float]:
     data = noisy_data(SURVEY, mt.forward(SURVEY, MODEL_A), 0.05, seed=0)
     first, _ = seconds(lambda: mt.invert(data, error=0).chi2)
     ours, result = seconds(lambda: mt.invert(data, error=0), 2)
-    cells = cells_for(data)
+    cells = result.model
     height = mt_simpeg.growing(cells.depth[1], 3, cells.depth[-1])
     lines = cells.x, cells.depth, height
     # SimPEG collects garbage at every evaluation, and should not pay for JAX's objects.

@@ -5,11 +5,11 @@ from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
+import pandas
 
 from experiments import _report
 from experiments.benchmarks._commands import cost_of
 from jaxinv import ves
-from jaxinv.io.csv_out import write_csv
 from jaxinv.ves.synthetic import standard_earths, standard_survey, with_noise
 
 _AT_ONCE = 10_000
@@ -61,7 +61,7 @@ def _write_survey(path: Path, size: int) -> None:
                 "mn2_m": np.tile(survey.mn2.round(4), count),
                 "rhoa_ohm_m": rhoa.round(3).ravel(),
             }
-            write_csv(stream, columns, header=start == 0)
+            pandas.DataFrame(columns).to_csv(stream, header=start == 0, index=False)
 
 
 if __name__ == "__main__":

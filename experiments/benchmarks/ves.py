@@ -11,13 +11,11 @@ import numpy as np
 
 from experiments import _report
 from experiments._report import Report, seconds
+from experiments._threads import in_parallel
 from experiments.benchmarks import ves_peers as peers
 from experiments.benchmarks._commands import cost_of
-from experiments.benchmarks.ves_numpy import Plain
+from experiments.benchmarks.ves_numpy import Plain, start_models
 from jaxinv import LayeredEarth, ves
-from jaxinv.batch.chunks import in_parallel
-from jaxinv.layered.few import heats_for, start_models
-from jaxinv.ves._curve import curves_of
 from jaxinv.ves.synthetic import standard_earths, standard_survey, with_noise
 
 HEADER = ["Code", "Batch", "Compile, s", "Per sounding, µs", "Times the faster peer"]
@@ -35,7 +33,7 @@ def main(argv: Sequence[str] | None = None) -> None:
     rhoa = with_noise(clean, peers.ERROR, seed=101)
     thickness = ves.invert(survey, rhoa[0]).earth.thickness
     jax.clear_caches()
-    plain = Plain(survey)
+    plain = Plain()
     compare = partial(_inversions, report, survey, rhoa, clean)
     compare(
         "Occam, 30 layers, to χ² = 1",
@@ -43,12 +41,12 @@ def main(argv: Sequence[str] | None = None) -> None:
         _peers("occam", survey, rhoa[:theirs], thickness),
         lambda rows: plain.occam(rhoa[rows], thickness),
     )
-    starts, heats = _starts(survey, rhoa), [*heats_for(16), (4, 1)]
+    starts, rounds = start_models(survey.ab2, rhoa), [(6, 4), (8, 1), (4, 1)]
     best_fit = compare(
         "Four layers: 16 starts for jaxinv and NumPy, one for the peers",
         ves.Layers(4),
         _peers("layers", survey, rhoa[:theirs]),
-        lambda rows: plain.layers(rhoa[rows], starts[rows], heats),
+        lambda rows: plain.layers(rhoa[rows], starts[rows], rounds),
     )
     if not options.quick:
         _posterior(report, survey, rhoa[:40], best_fit["pyGIMLi"])
@@ -59,7 +57,7 @@ def _forward(report: Report, survey: ves.Survey, earths: LayeredEarth, theirs: i
     models = np.log(np.hstack([earths.resistivity, earths.thickness]))[:theirs]
     timed = _peers("forward", survey, models)
     rows: list[list[Any]] = [[name, 1, "", time] for name, (time, _) in timed.items()]
-    count, plain = len(earths.resistivity), Plain(survey)
+    count, plain = len(earths.resistivity), Plain()
 
     def numpy_forward(rows: slice) -> np.ndarray:
         return plain.forward(earths.resistivity[rows], earths.thickness[rows])
@@ -196,17 +194,7 @@ def _peers(
 
 def _chunked(work: Callable[[slice], np.ndarray], count: int, chunk: int) -> np.ndarray:
     """NumPy gets the same cache-sized chunks and threads as jaxinv."""
-    return np.concatenate(
-        list(in_parallel(work, (slice(i, i + chunk) for i in range(0, count, chunk))))
-    )
-
-
-def _starts(survey: ves.Survey, rhoa: np.ndarray) -> np.ndarray:
-    curves = curves_of(
-        [survey], np.zeros(len(rhoa), int), rhoa, np.full_like(rhoa, peers.ERROR), False, rhoa.dtype
-    )
-    on_host = jax.tree.map(lambda leaf: leaf[:], curves)
-    return np.asarray(jax.jit(jax.vmap(lambda curve: start_models(curve, 4, 4, 16)))(on_host))
+    return np.concatenate(in_parallel(work, [slice(i, i + chunk) for i in range(0, count, chunk)]))
 
 
 if __name__ == "__main__":

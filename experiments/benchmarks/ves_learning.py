@@ -6,19 +6,18 @@ from functools import partial
 from typing import Any
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 from scipy.optimize import differential_evolution
 
+import jaxinv
 from experiments import _report
 from experiments._report import Report, seconds
 from experiments.benchmarks.ves_peers import ERROR, simpeg_forward
-from jaxinv import ves
-from jaxinv.layered.box import Bounds
-from jaxinv.ves._curve import curves_of
-from jaxinv.ves.networks._curve_types import LAYERS, earth_of
+from jaxinv import LayeredEarth, solvers, ves
 from jaxinv.ves.synthetic import standard_earths, standard_survey, with_noise
 
-_POPULATION = 100
+_POPULATION, _LAYERS = 100, 4
 
 
 def main(argv: Sequence[str] | None = None) -> None:
@@ -34,25 +33,28 @@ def main(argv: Sequence[str] | None = None) -> None:
     _neural(report, survey, rhoa, options.quick)
 
 
-def _curve(survey: ves.Survey, rhoa: np.ndarray) -> Any:
-    errors = np.full((1, len(rhoa)), ERROR)
-    batch = curves_of([survey], np.zeros(1, int), rhoa[None], errors, False, np.dtype(float))
-    return jax.tree.map(lambda leaf: leaf[np.zeros(1, int)][0], batch)
+def _row_of(earth: LayeredEarth) -> np.ndarray:
+    return np.log(np.hstack([earth.resistivity, earth.thickness]))
+
+
+def _earth_of(rows: jax.Array) -> LayeredEarth:
+    return LayeredEarth(jnp.exp(rows[..., :_LAYERS]), jnp.exp(rows[..., _LAYERS:]))
 
 
 def _generation(
     report: Report, survey: ves.Survey, rhoa: np.ndarray, genetic: ves.Genetic, generations: int
 ) -> None:
-    earths = standard_earths(generations * _POPULATION, seed=102)
-    rows = np.log(np.hstack([earths.resistivity, earths.thickness]))
+    rows = _row_of(standard_earths(generations * _POPULATION, seed=102))
     populations = jax.device_put(rows.reshape(generations, _POPULATION, -1))
     # In a compiled loop too, so that the forward pays nothing for being called from Python.
-    bare = jax.jit(partial(jax.lax.map, lambda batch: ves.forward(survey, earth_of(batch))))
-    search = jax.jit(lambda curve, key: genetic._fit(curve, key))
-    curve, key = jax.device_put(_curve(survey, rhoa[0])), jax.random.key(0)
+    bare = jax.jit(partial(jax.lax.map, lambda batch: ves.forward(survey, _earth_of(batch))))
+    solver = solvers.Genetic(_POPULATION, generations, polish=False)
+    search = jax.jit(lambda problem, key: jaxinv.solve(problem, solver, key=key))
+    problem = jax.device_put(ves.problem(survey, rhoa[0], ERROR, method=genetic))
+    key = jax.random.key(0)
     # In turns, so that a slow spell of the machine falls on both.
     turns = [
-        (seconds(lambda: bare(populations), 3)[0], seconds(lambda: search(curve, key), 3)[0])
+        (seconds(lambda: bare(populations), 3)[0], seconds(lambda: search(problem, key), 3)[0])
         for _ in range(30)
     ]
     forward_time, search_time = np.min(turns, axis=0) / generations
@@ -67,8 +69,8 @@ def _whole_search(
     report: Report, survey: ves.Survey, rhoa: np.ndarray, genetic: ves.Genetic, generations: int
 ) -> None:
     predict = simpeg_forward(survey.ab2, survey.mn2)
-    box = Bounds.none(LAYERS).around(_curve(survey, rhoa[0]))
-    lower, upper = np.asarray(box.lower), np.asarray(box.upper)
+    problem = ves.problem(survey, rhoa[0], ERROR, method=genetic)
+    lower, upper = _row_of(problem.lower), _row_of(problem.upper)
     predict((lower + upper) / 2)
 
     def chi2(row: np.ndarray) -> float:
@@ -113,7 +115,7 @@ def _whole_search(
 
 
 def _neural(report: Report, survey: ves.Survey, rhoa: np.ndarray, quick: bool) -> None:
-    methods = [("four-layer fit", ves.Layers(LAYERS), rhoa[:2048])]
+    methods = [("four-layer fit", ves.Layers(_LAYERS), rhoa[:2048])]
     methods += [] if quick else [("neural, polished", ves.Neural(), rhoa[:2048])]
     methods += [("neural, unpolished", ves.Neural(polish=False), rhoa)]
     rows: list[list[Any]] = []

@@ -6,14 +6,16 @@ same. Masks, bounds from users and the handling of targets out of reach are left
 
 import numpy as np
 
-from jaxinv import ves
+from jaxinv.ves.synthetic import standard_filter
 
 ERROR = 0.03
 
 
 class Plain:
-    def __init__(self, survey: ves.Survey) -> None:
-        self.wavenumbers, self.weights, _ = survey._filter
+    """For the standard survey."""
+
+    def __init__(self) -> None:
+        self.wavenumbers, self.weights = standard_filter()
 
     def forward(self, resistivity: np.ndarray, thickness: np.ndarray) -> np.ndarray:
         transform = resistivity[:, -1:]
@@ -101,7 +103,7 @@ class Plain:
     def layers(
         self, rhoa: np.ndarray, starts: np.ndarray, schedule: list[tuple[int, int]]
     ) -> np.ndarray:
-        """Race `starts` (soundings, starts, 7) through heats of (steps, survivors)."""
+        """Race `starts` (soundings, starts, 7) through rounds of (steps, survivors)."""
         size = len(rhoa)
         model = candidate = starts.reshape(-1, 7)
         products, damping = np.full((len(model), 8, 8), np.inf), None
@@ -136,6 +138,21 @@ class Plain:
                 damping[best],
             )
         return self.forward(np.exp(model[:, :4]), np.exp(model[:, 4:]))
+
+
+def start_models(ab2: np.ndarray, rhoa: np.ndarray, count: int = 16) -> np.ndarray:
+    """Interfaces scattered over the depths sensed, with resistivities that follow each curve."""
+    random, depth = np.random.default_rng(0), np.sqrt(2 ** (2 / 3) - 1) / 2 * ab2
+    cuts = np.argsort(random.random((count, 4)), axis=0) + random.random((count, 4))
+    scatter = 0.3 * random.normal(size=(count, 4))
+    cuts[0], scatter[0] = count / 2, 0
+    ends = np.cumsum(0.15 - np.log((cuts + 0.01) / (count + 0.01)), axis=1)
+    base = 0.7 * depth.min() * (depth.max() / depth.min()) ** (ends / ends[:, -1:])
+    top = np.insert(base[:, :-1], 0, 0.3 * depth.min(), axis=1)
+    closeness = (0.03 + np.log(2 * np.sqrt(top * base)[..., None] / depth) ** 2) ** -2
+    resistivity = np.einsum("clr,nr->ncl", closeness, np.log(rhoa)) / closeness.sum(axis=-1)
+    thickness = np.log(np.diff(base[:, :-1], axis=1, prepend=0))
+    return np.dstack([resistivity + scatter, np.tile(thickness, (len(rhoa), 1, 1))])
 
 
 def _solve(

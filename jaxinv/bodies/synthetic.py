@@ -11,6 +11,8 @@ from jaxinv.batch.devices import spread
 from jaxinv.bodies._forward import KERNELS, MGAL_PER_DENSITY_METRE
 from jaxinv.bodies._profile import Profile
 
+__all__ = ["DENSITY", "Bodies", "standard_bodies", "standard_profiles"]
+
 DENSITY = -300.0  # kg/m³, salt in sediments
 STATIONS = 201
 STANDARD_RANGES = {"depth": (500, 6500), "radius": (100, 1600), "height": (2500, 7500)}
@@ -18,7 +20,10 @@ WIDE_RANGES = {"radius / depth": (0.01, 6), "height / depth": (0.1, 40)}
 
 
 class Bodies(NamedTuple):
-    """Spheres and vertical cylinders under x = 0, in m. A sphere's height means nothing."""
+    """Spheres and vertical cylinders under x = 0. Each field is (bodies,), and lengths are in m.
+
+    `depth` is to a sphere's centre or a cylinder's top. A sphere's height means nothing.
+    """
 
     is_cylinder: np.ndarray
     depth: np.ndarray
@@ -27,7 +32,10 @@ class Bodies(NamedTuple):
 
 
 def standard_bodies(rng: np.random.Generator, count: int) -> Bodies:
-    """Uniform in `STANDARD_RANGES`, with the radius under 0.8 depths; every second is a sphere."""
+    """Spheres and cylinders in turn, with uniform sizes and the radius under 0.8 depths.
+
+    Depths are 500 to 6500 m, radii 100 to 1600 m, and heights 2500 to 7500 m.
+    """
     depth, radius, height = (
         rng.uniform(*ends, 3 * count + 20) for ends in STANDARD_RANGES.values()
     )
@@ -36,7 +44,7 @@ def standard_bodies(rng: np.random.Generator, count: int) -> Bodies:
 
 
 def standard_profiles(rng: np.random.Generator, bodies: Bodies, noise: float) -> list[Profile]:
-    """201 stations across ±5 depths, with `noise` as a share of the root-mean-square anomaly."""
+    """mGal at 201 stations across ±5 depths, for `DENSITY`; `noise` is a share of their RMS."""
     x = bodies.depth[:, None] * np.linspace(-5, 5, STATIONS)
     return _profiles(rng, bodies, x, np.full(len(x), noise), np.full(len(x), STATIONS))
 

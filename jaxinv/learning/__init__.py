@@ -10,8 +10,10 @@ from jaxinv.learning._network import Network
 from jaxinv.learning._scaling import Scaling, min_max, standardise, whiten
 from jaxinv.learning._store import NetworkSet, load_network
 from jaxinv.learning._training import Units, train
+from jaxinv.learning._tuning import Choice, tune
 
 __all__ = [
+    "Choice",
     "Descent",
     "Examples",
     "Marquardt",
@@ -24,5 +26,6 @@ __all__ = [
     "simulate",
     "standardise",
     "train",
+    "tune",
     "whiten",
 ]

@@ -2,6 +2,7 @@
 
 import dataclasses
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import equinox as eqx
@@ -9,13 +10,17 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
+from jaxtyping import PRNGKeyArray
 
+from jaxinv._checks import check_key, check_type, whole_number
 from jaxinv._errors import InputError
 from jaxinv.batch.devices import spread
 from jaxinv.learning._descent import Descent
+from jaxinv.learning._examples import Examples
 from jaxinv.learning._loop import Run, fit
 from jaxinv.learning._network import Network
-from jaxinv.learning._task import Task
+from jaxinv.learning._scaling import min_max
+from jaxinv.learning._task import Task, make_task
 from jaxinv.learning._training import Units, finished, random_stack
 from jaxinv.solvers._genetic import Evolution, Genetic, evolve
 
@@ -24,11 +29,43 @@ _WHOLE_GENES = np.array([True, True, True, False, False])
 
 @dataclass(frozen=True)
 class Choice:
-    """One or two hidden layers, a learning rate and a momentum."""
+    """The units in one or two hidden layers, a learning rate and a momentum: what `tune` varies."""
 
     hidden: tuple[int, ...]
     learning_rate: float
     momentum: float
+
+
+def tune(
+    examples: Examples,
+    search: Genetic | Sequence[Choice],
+    *,
+    key: PRNGKeyArray,
+    validation: Examples,
+    epochs: int = 300,
+) -> tuple[Network, Choice]:
+    """The best of many small tanh networks, each trained by momentum on batches of 64.
+
+    After Jodeiri Shokri and others (2016). With one `key`, all share first weights and batches.
+
+    Args:
+        examples: Rows, (examples, inputs) and (examples, targets). Both are scaled by `min_max`.
+        search: The choices to try; or a `Genetic`, to search one or two layers of up to 32 units,
+            rates from 0.001 to 1 and momenta up to 0.99. One generation is a random search.
+        validation: What the networks are judged on, so its error is no test of the winner.
+    """
+    for part in (examples, validation):
+        check_type("the examples", part, Examples, "Examples, as simulate returns")
+    check_key(key, needed=True)
+    epochs = whole_number("the number of epochs", epochs, 1, 10**7)
+    tuner = Tuner(Descent("momentum", anneal=False, epochs=epochs, batch_size=64))
+    task = make_task(key, examples, validation, scale_inputs=min_max, scale_targets=min_max)
+    if isinstance(search, Genetic):
+        search = [tuner.tune(key, task, search)[0]]
+    if not (isinstance(search, Sequence) and search and all(isinstance(c, Choice) for c in search)):
+        raise InputError(f"the search must be a solvers.Genetic or a list of Choices, not {search}")
+    tried = [(tuner.train(key, task, choice), choice) for choice in search]
+    return min(tried, key=lambda pair: pair[0].training.validation_loss)  # type: ignore[union-attr]
 
 
 @dataclass(frozen=True)
@@ -61,7 +98,9 @@ class Tuner:
 
     def train(self, key: Array, task: Task, choice: Choice) -> Network:
         """The network of one choice: with the same key, the very one that `tune` judged."""
-        if len(choice.hidden) not in (1, 2) or max(choice.hidden) > self.most_units:
+        if len(choice.hidden) not in (1, 2) or not all(
+            1 <= units <= self.most_units for units in choice.hidden
+        ):
             raise InputError(f"{choice.hidden} is not one or two layers of up to {self.most_units}")
         sizes = (len(choice.hidden), choice.hidden[0], choice.hidden[-1])
         genes = np.array([[*sizes, math.log(choice.learning_rate), choice.momentum]])

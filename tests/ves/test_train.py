@@ -5,13 +5,12 @@ import pytest
 from experiments import ves_networks
 from experiments.benchmarks import ves_learning
 from jaxinv import ves
-from jaxinv.learning._format import write_networks
 from jaxinv.learning._store import load_networks
-from jaxinv.ves.networks._curve_types import OUTPUTS, TYPES
+from jaxinv.ves.networks import TYPES, standard_examples
+from jaxinv.ves.networks._curve_types import OUTPUTS
 from jaxinv.ves.networks._field_prior import FieldPrior
 from jaxinv.ves.networks._field_recipe import _curve_misfit, _loss
 from jaxinv.ves.networks._files import SHIPPED
-from jaxinv.ves.networks._paper_recipe import standard_examples, train_paper_system
 from jaxinv.ves.networks._train import _FIELD_DEFAULTS
 from jaxinv.ves.synthetic import standard_survey
 from tests.learning.conftest import quick_compilation  # noqa: F401
@@ -73,12 +72,12 @@ def test_the_training_step_of_the_shipped_network_lowers():
 def test_the_experiment_runs_and_its_paper_system_takes_only_its_own_spacings(
     tmp_path, monkeypatch
 ):
-    def train_and_keep(*arguments):
-        system = train_paper_system(*arguments)
-        write_networks(tmp_path / "paper.npz", *system)
+    def train_and_keep(*arguments, train=ves.train, **keywords):
+        system = train(*arguments, **keywords)
+        system.save(tmp_path / "paper.npz")
         return system
 
-    monkeypatch.setattr(ves_networks, "train_paper_system", train_and_keep)
+    monkeypatch.setattr(ves, "train", train_and_keep)
     ves_networks.main(["--quick", "--out", str(tmp_path)])
     assert (tmp_path / "README.md").read_text("utf-8").count("## Correlations") == 8
     assert (tmp_path / "confusion.png").exists()

@@ -54,7 +54,7 @@ def train(
         recipe: "best", or the networks and noise-free examples of Olfati and others (2015).
         examples, epochs: Default: 60,000 and 200; for the paper's, 2000 and 300.
         hidden: Units in each hidden layer, in place of the recipe's.
-        search: Choose the cylinder's network among five sizes.
+        search: Choose the cylinder's network among five sizes, which `record.settings` lists.
         progress: Called with steps that sum to 100.
     """
     check_choice("the recipe", recipe, tuple(RECIPES))
@@ -89,7 +89,8 @@ def train(
         noise={"most": 0.0 if paper else MOST_NOISE},
         seed=seed,
         scores=scores(Networks(recipe, by_task), test),
-        settings={"recipe": recipe, "examples": count, "epochs": epochs},
+        settings={"recipe": recipe, "examples": count, "epochs": epochs}
+        | ({"searched": SEARCHED_HIDDEN} if search else {}),
     )
     return NetworkSet(by_task, record)
 

@@ -16,6 +16,10 @@ from jaxinv.mt._survey import Survey
 from jaxinv.mt.networks._model_class import ModelClass, model_class_from
 
 SHIPPED = Path(__file__).parent / "two_conductors.npz"
+"""The networks "noise_0.0002" and "noise_0.05" for `TWO_CONDUCTORS`, for `load_network`.
+
+Each takes the logarithm of `simulate_class`'s inputs, and gives points of the unit cube, unclipped.
+"""
 
 
 @dataclass(frozen=True, eq=False)

@@ -12,6 +12,7 @@ from jaxinv._errors import InputError
 from jaxinv.io.paths import PathLike
 from jaxinv.io.source import read_text
 from jaxinv.mt._data import Data
+from jaxinv.mt._models import BlockModel
 from jaxinv.mt._parameters import BLOCK_PARAMETERS, Layout
 from jaxinv.mt._survey import Survey, skin_depth
 
@@ -22,8 +23,9 @@ _RAREST = 1e-3  # share of random models that must meet the rules
 
 @dataclass(frozen=True, eq=False)
 class ModelClass:
-    """Each value of `layout` lies between `lower` and `upper`, which are equal where it is fixed.
+    """Block models between `lower` and `upper`, (values,), which are equal where a value is fixed.
 
+    The values are those of `Result.parameters`, in Ω·m and m, and the `free` ones span a unit cube.
     A range wider than a factor of ten is sampled, and learnt, by its logarithm.
     """
 
@@ -50,6 +52,10 @@ class ModelClass:
         place = np.searchsorted(self.free, np.arange(len(low))).clip(max=len(self.free) - 1)
         along = low + span * unit[..., place]
         return xp.where(logarithmic, xp.exp(along * logarithmic), along)
+
+    def model(self, unit: Any) -> BlockModel:
+        """The model at one point of the unit cube, (free,). It works under `jit` and `grad`."""
+        return self.layout.model(self.values(unit))
 
     def unit(self, values: Any) -> np.ndarray:
         """The inverse of `values`."""

@@ -17,7 +17,6 @@ from jaxinv.mt._survey import Survey
 from jaxinv.mt.networks._model_class import ModelClass
 
 TRAINING_MESH = AutoMesh(refine=0.55, tolerance=1e-4)
-TEST_MESH = AutoMesh(order=4, refine=0.85)
 
 _CHUNK = 50  # models between checkpoints, on each device
 
@@ -32,12 +31,12 @@ def simulate_class(
 ) -> Examples:
     """Examples whose targets are `unit`, the models' places in the class's unit cube.
 
-    A row of inputs is ρa and then phase, each (modes, stations, periods), flattened. With a
-    `folder`, finished chunks are kept there and the same call carries on where it stopped.
+    A row of inputs is ρa in Ω·m and then phase in degrees, each (modes, stations, periods),
+    flattened. With a `folder`, finished chunks are kept there and the same call carries on.
     """
 
     def responses(point: jax.Array) -> jax.Array:
-        response = forward(survey, model_class.layout.model(model_class.values(point)), mesh)
+        response = forward(survey, model_class.model(point), mesh)
         return jnp.stack([response.rhoa, response.phase]).ravel()
 
     def by_platform(point: jax.Array) -> jax.Array:

@@ -25,7 +25,7 @@ _BY_RISES = np.array(
 
 
 def type_of(row: Any) -> Any:
-    """Index into `TYPES` of rows (..., 4 or more) that begin with resistivities or their logs."""
+    """Index into `TYPES` of rows (..., 4 or more) that begin with four resistivities or logs."""
     rises = row[..., 1:LAYERS] > row[..., : LAYERS - 1]
     table = _BY_RISES if isinstance(row, np.ndarray) else jnp.asarray(_BY_RISES)
     return table[4 * rises[..., 0] + 2 * rises[..., 1] + 1 * rises[..., 2]]

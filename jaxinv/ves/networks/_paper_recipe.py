@@ -5,7 +5,6 @@ tunes. The paper gives no ranges or scaling: ours are the standard problem, with
 inputs and outputs scaled to [-1, 1].
 """
 
-from collections.abc import Iterator
 from dataclasses import asdict, dataclass
 from typing import Self
 
@@ -15,16 +14,14 @@ import numpy as np
 from jax import Array
 
 from jaxinv.batch.chunks import Progress
-from jaxinv.learning._descent import Descent
 from jaxinv.learning._examples import Examples, simulate
 from jaxinv.learning._format import Record
 from jaxinv.learning._marquardt import Marquardt
 from jaxinv.learning._network import Network, calibrate
 from jaxinv.learning._scaling import min_max
 from jaxinv.learning._store import NetworkSet
-from jaxinv.learning._task import Task, make_task
 from jaxinv.learning._training import Units, train
-from jaxinv.learning._tuning import Tuner
+from jaxinv.learning._tuning import tune
 from jaxinv.solvers import Genetic
 from jaxinv.ves import synthetic
 from jaxinv.ves._forward import forward
@@ -57,21 +54,13 @@ class PaperBudget:
     def whole(cls, **changes: int) -> Self:
         return cls(population=100, generations=100, **changes)
 
-    @property
-    def breeding(self) -> Genetic:
-        return Genetic.paper(self.population, self.generations)
-
-    @property
-    def tuner(self) -> Tuner:
-        return Tuner(Descent("momentum", anneal=False, epochs=self.epochs, batch_size=64))
-
-    def curves(self, seed: int) -> Examples:
-        """Training and validation curves. Their seeds are even, and those of test curves odd."""
-        return standard_examples(self.examples // len(TYPES), 2 * seed)
-
 
 def standard_examples(per_type: int, seed: int) -> Examples:
-    """Noise-free ln ρa and rows of the standard problem, in float32, with the types in turn."""
+    """Noise-free curves of the standard problem, in float32, with the eight `TYPES` in turn.
+
+    Inputs are ln ρa, (8 × per_type, 22). Targets are the logarithms of four resistivities in Ω·m
+    and three thicknesses in m. `train("paper", seed=s)` learns from those of seed 2s.
+    """
     earths = synthetic.standard_earths(_DRAWS_PER_CURVE * (per_type + 100), seed)
     rows = np.log(np.hstack([earths.resistivity, earths.thickness]))
     kinds = type_of(rows)
@@ -101,27 +90,21 @@ def train_classifier(key: Array, examples: Examples, restarts: int) -> Network:
     return calibrate(network, validation.inputs, validation.targets.argmax(axis=1))
 
 
-def regression_tasks(examples: Examples, seed: int) -> Iterator[tuple[str, Array, Task]]:
-    """Each type with a key and its curves, split 85/15. The 15% judge tuning, so test nothing."""
-    for kind, name in enumerate(TYPES):
-        key = jax.random.fold_in(jax.random.key(seed), kind)
-        parts = examples[type_of(examples.targets) == kind].split(85, 15)
-        yield name, key, make_task(key, *parts, scale_inputs=min_max, scale_targets=min_max)
-
-
 def train_paper_system(
     budget: PaperBudget, seed: int, progress: Progress | None = None
 ) -> NetworkSet:
     """The networks, named "classifier" and by their types, and their record."""
     report = progress or (lambda percent: None)
-    examples = budget.curves(seed)
+    # The seeds of training curves are even, and those of test curves odd.
+    examples = standard_examples(budget.examples // len(TYPES), 2 * seed)
     classifier = train_classifier(jax.random.key(seed), examples, budget.restarts)
     networks = {"classifier": classifier}
     report(36)
-    tuned = {}
-    for name, key, task in regression_tasks(examples, seed):
-        choice, _ = budget.tuner.tune(key, task, budget.breeding)
-        networks[name] = budget.tuner.train(key, task, choice)
+    tuned, search = {}, Genetic.paper(budget.population, budget.generations)
+    for kind, name in enumerate(TYPES):
+        key = jax.random.fold_in(jax.random.key(seed), kind)
+        own, judges = examples[type_of(examples.targets) == kind].split(85, 15)
+        networks[name], choice = tune(own, search, key=key, validation=judges, epochs=budget.epochs)
         tuned[name] = asdict(choice)
         report(8)
 

@@ -1,0 +1,17 @@
+"""Keeping every core busy with work that uses only one."""
+
+import os
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any
+
+
+def cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def in_parallel(work: Callable[[Any], Any], items: Sequence[Any]) -> list[Any]:
+    """`work` on each item. The first runs alone, as it is the one that compiles."""
+    first = work(items[0])
+    with ThreadPoolExecutor(cores()) as pool:
+        return [first, *pool.map(work, items[1:])]
