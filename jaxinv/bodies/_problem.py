@@ -73,7 +73,7 @@ class BodyProblem(Problem):
         start = kind(*row.sizes, row.centre, **side)
         super().__init__(None, row.gravity, row.error, lower, upper, start=start, offsets=trend)
 
-    def forward(self, model: Body) -> Float[Array, " stations"]:
+    def _physics(self, model: Body) -> Float[Array, " stations"]:
         return forward(jnp.asarray(self._row.x), model, self._row.density)
 
     def _coordinates(self, model: Any) -> Array:

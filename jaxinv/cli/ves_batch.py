@@ -115,7 +115,7 @@ def _report(
         fit = f"chi2 {float(row['chi2']):7.2f}  RMS {float(row['rms_percent']):5.1f}%"
         if row.get("probability"):
             fit += f"  type {row['curve_type']} ({float(row['probability']):4.0%})"
-        say(f"{row['sounding']:<{width}}  {fit}  {row['status']}  {row['flags']}".rstrip())
+        say(f"{row['sounding']:<{width}}  {fit}  {row['status']}  {row.get('flags', '')}".rstrip())
     for problem in problems[:_MOST_LISTED]:
         say(f"failed: {problem}")
     counts = ", ".join(f"{count} {status}" for status, count in statuses.most_common())

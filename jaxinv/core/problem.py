@@ -86,10 +86,10 @@ class Problem(eqx.Module):
         self._jacobian = None if jacobian is None else Function.of(jacobian)
         self._check_data()
 
-    def forward(self, model: PyTree) -> PyTree:
-        """The data that a model predicts, without any offsets."""
-        assert self._forward is not None
-        return self._forward(model)
+    @property
+    def forward(self) -> Callable[[PyTree], PyTree]:
+        """The function from a model to its data, without any offsets."""
+        return lambda model: self._physics(model)  # jit refuses a method of what holds arrays
 
     def replace(self, **changes: Any) -> Self:
         """A copy with other arrays or another `misfit`, such as `replace(observed=noisy)`."""
@@ -203,6 +203,10 @@ class Problem(eqx.Module):
     def _in_logs(self) -> PyTree:
         return broadcast("log", jax.tree.unflatten(*self._log), self.start, False)
 
+    def _physics(self, model: PyTree) -> PyTree:
+        assert self._forward is not None
+        return self._forward(model)
+
     def _coordinates(self, model: PyTree) -> Array:
         def of(leaf: Any, log: np.ndarray) -> Any:
             return jnp.log(jnp.maximum(leaf, 0)) if log.any() else leaf
@@ -231,7 +235,7 @@ class Problem(eqx.Module):
         return (lower + unit * (upper - lower)).at[0].set(first)
 
     def _predict(self, coordinates: Array) -> Array:
-        return self._flat(self.forward(self._model(coordinates)))
+        return self._flat(self._physics(self._model(coordinates)))
 
     def _predict_roughly(self, coordinates: Array) -> Array:
         """A quicker prediction, which is good enough to rank a population by."""
@@ -265,7 +269,7 @@ class Problem(eqx.Module):
 
     def _respond(self, model: PyTree) -> tuple[PyTree, Any]:
         """The accurate prediction that is judged, and anything else that comes with it."""
-        return self.forward(model), None
+        return self._physics(model), None
 
     def _flat(self, predicted: PyTree) -> Array:
         if not trees.alike(predicted, self.observed):

@@ -29,7 +29,7 @@ class _OfCurve(Problem):
         Problem.__init__(self, None, *data, log=True, offsets=curve.offsets, **settings)
         self._curve = curve
 
-    def forward(self, model: LayeredEarth) -> Array:
+    def _physics(self, model: LayeredEarth) -> Array:
         return self._curve.predict(jnp.asarray(model.resistivity), jnp.asarray(model.thickness))
 
     def _ready(self, start: PyTree) -> Self:

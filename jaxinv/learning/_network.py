@@ -60,6 +60,9 @@ class Network(eqx.Module):
         outputs = outputs if self.target_scaling is None else self.target_scaling.invert(outputs)
         return outputs if self.gives is None else self.gives.unflatten(outputs)
 
+    def __hash__(self) -> int:
+        return id(self)  # so that jax.jit(network) works
+
     @property
     def hidden(self) -> tuple[int, ...]:
         """The units in each hidden layer."""

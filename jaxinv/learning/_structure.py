@@ -73,8 +73,10 @@ def _paths(tree: PyTree) -> list[str]:
 
 
 def _described(node: Any) -> Any:
-    if node is None or isinstance(node, jax.ShapeDtypeStruct):
-        return node and {"shape": node.shape, "complex": jnp.iscomplexobj(node)}
+    if node is None:
+        return None
+    if isinstance(node, jax.ShapeDtypeStruct):
+        return {"shape": node.shape, "complex": jnp.iscomplexobj(node)}
     children = jax.tree.leaves_with_path(node, is_leaf=lambda child: child is not node)
     names = [getattr(key, "name", getattr(key, "key", None)) for (key,), _ in children]
     kind = type(node)

@@ -90,7 +90,7 @@ class BlockProblem(Problem):
     def parameters(self) -> tuple[str, ...]:
         return self._layout.names
 
-    def forward(self, model: BlockModel) -> Array:
+    def _physics(self, model: BlockModel) -> Array:
         return self._respond(model)[0]
 
     @property

@@ -81,7 +81,7 @@ class SectionProblem(Problem):
         values, error = (array.ravel()[self._used] for array in (observed(data), errors(data)))
         super().__init__(None, values, error, start=start, reference=start)
 
-    def forward(self, model: Any) -> Array:
+    def _physics(self, model: Any) -> Array:
         return self._on(model, None)[0]
 
     def _on(self, model: Any, mesh: Mesh | None) -> tuple[Array, Response]:

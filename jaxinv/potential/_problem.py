@@ -72,7 +72,7 @@ class MeshProblem(Problem):
         weighted = (self.observed - self._background) / self.error
         self._squared = _worth_squaring(cosines or kernel, weighted)
 
-    def forward(self, model: Float[Array, "*cells"]) -> Float[Array, " stations"]:
+    def _physics(self, model: Float[Array, "*cells"]) -> Float[Array, " stations"]:
         return self._exact.forward(jnp.ravel(model))
 
     def _coordinates(self, model: Array) -> Array:

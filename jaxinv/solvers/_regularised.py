@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 import equinox as eqx
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 
 from jaxinv._checks import check_range, check_type, whole_number
@@ -34,7 +35,7 @@ _STALL = 0.02  # of the misfit, over such a jump
 
 def as_number(value: Any) -> Any:
     """A setting as an array, so that it can be traced."""
-    return value if value is None or isinstance(value, jax.Array) else jnp.asarray(float(value))
+    return value if value is None or isinstance(value, jax.Array) else np.asarray(float(value))
 
 
 class Regularising(Solver):
@@ -74,10 +75,11 @@ class Regularising(Solver):
     def _at_target(self, objective: Objective, start: Array, weight: Array, target: Any) -> End:
         """Search for the weight that gives this chi2, by secants on their logarithms."""
         roughness, near = self._roughness(objective), jnp.minimum(0.01, objective.count**-0.5)
+        unbracketed = jnp.array([-jnp.inf, jnp.inf], start.dtype)
 
         def attempt(state: _Search) -> _Search:
             weight = jnp.exp(state.following)
-            tolerance = jnp.where(state.close, self.tolerance or _LOOSE, _LOOSE)
+            tolerance = jnp.where(state.precise, self.tolerance or _LOOSE, _LOOSE)
             end = self._descend(objective, state.model, weight, tolerance)
             residual = objective.residual(end.model)
             misfit = dot(residual, residual)
@@ -95,25 +97,29 @@ class Regularising(Solver):
             out_of_reach = stalled & jnp.isinf(low)
             smoothest = (excess < 0) & (penalty <= NO_ROUGHNESS * misfit)
             close = (jnp.abs(excess) < near) | out_of_reach | smoothest | (high - low < 1e-3)
-            last = state.close | (state.trials + 1 >= _MOST_WEIGHTS)
-            status = jnp.where(last, jnp.where(state.close, end.status, Status.MAX_STEPS), RUNNING)
+            repeated = state.following == state.log_weight
+            # A precise descent at the same weight ends the search, unless it moves the misfit.
+            done = state.precise & (
+                close | (repeated & (jnp.abs(excess - state.excess) < near / 2))
+            )
+            going = jnp.where(state.trials + 1 < _MOST_WEIGHTS, RUNNING, Status.MAX_STEPS)
+            status = jnp.where(done, end.status, going)
             return _Search(
                 end.model,
                 state.following,
                 excess,
                 penalty,
                 jnp.where(close, state.following, following),
-                jnp.stack([low, high]),
-                close,
+                jnp.where(close, unbracketed, jnp.stack([low, high])),
+                state.precise | close,
                 state.trials + 1,
                 state.steps + end.steps,
                 jnp.where(end.status == Status.FAILED, end.status, status).astype("int32"),
             )
 
         unknown, zero = jnp.full((), jnp.nan, start.dtype), jnp.int32(0)
-        bracket = jnp.array([-jnp.inf, jnp.inf], start.dtype)
         first = _Search(
-            start, unknown, unknown, unknown, jnp.log(weight), bracket, False, zero, zero, zero
+            start, unknown, unknown, unknown, jnp.log(weight), unbracketed, False, zero, zero, zero
         )
         end = jax.lax.while_loop(lambda state: state.status == RUNNING, attempt, first)
         return End(end.model, end.status, end.steps, jnp.exp(end.log_weight))
@@ -174,7 +180,7 @@ class _Search(NamedTuple):
     penalty: Array
     following: Array
     bracket: Array  # the heaviest ln(weight) known to fit, and the lightest known not to
-    close: Any  # so that one more descent, a precise one, is all that is left
+    precise: Any  # descents are loose until the weight is nearly right
     trials: Array
     steps: Array
     status: Array

@@ -1,5 +1,6 @@
 import jax
 import numpy as np
+import pytest
 
 from jaxinv import LayeredEarth, mt, solve, solvers
 from tests.lowering import assert_lowers

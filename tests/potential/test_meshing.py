@@ -9,6 +9,7 @@ from jaxinv import InputError, InputWarning
 from jaxinv.potential import AutoMesh, Mesh, Profile, Section, Survey
 from jaxinv.potential._auto_mesh import GRID_TOLERANCE, design_mesh
 from jaxinv.potential._ground import find_ground
+from jaxinv.potential._mesh import volumes
 from jaxinv.potential._operators.convolution import find_lattice
 from jaxinv.potential._operators.forms import Geometry
 from jaxinv.potential._readings import neighbour_order
@@ -64,7 +65,7 @@ def test_the_prior_is_the_integral_of_the_squared_gradient():
 
     def penalty(k):  # of a mode that is level at the top, and zero at the sides and the base
         model = np.cos(c / 2 * z)[:, None, None] * np.outer(np.sin(b * y), np.sin(k * a * x))
-        v = model.ravel() / prior.scale
+        v = (model * np.sqrt(volumes(mesh))).ravel()
         return float(np.sum(prior.stiffness * prior._to_modes(v) ** 2))
 
     expected = [(k * a) ** 2 + b**2 + c**2 / 4 + 40.0**-2 for k in (1, 3)]

@@ -11,13 +11,22 @@ from jaxinv.solvers._krylov.weight_rules import RULES
 from tests.solvers.matrices import Matrix, blurred_box, exact, quick_compiles  # noqa: F401
 
 A, DATA = blurred_box()
-KEY = jax.random.key(0)
+PROBE = np.array(jax.random.rademacher(jax.random.key(0), (48,), float))
 _tikhonov = jax.jit(tikhonov, static_argnames=("rule", "solver"))
 _ONE_WEIGHT = [jax.jit(solve, static_argnums=4) for solve in (cgls, lanczos.lsqr)]
 
 
 def solve(data=DATA, entries=A, rule="discrepancy", solver="lanczos"):
-    return _tikhonov(Matrix(entries), data, KEY, np.arange(48), rule, solver, tolerance=1e-3)
+    return _tikhonov(
+        Matrix(entries),
+        data,
+        PROBE.astype(data.dtype),
+        np.arange(48),
+        48,
+        rule,
+        solver,
+        tolerance=1e-3,
+    )
 
 
 def score(rule, weight):
@@ -27,7 +36,7 @@ def score(rule, weight):
         return data - A @ exact(A, data, weight)
 
     residual = residual_of(DATA)
-    probe = np.asarray(jax.random.rademacher(KEY, (48,), float))
+    probe = PROBE
     freedom = probe @ residual_of(probe)
     if rule == "l-curve":
         near = weight * np.exp([-0.01, 0, 0.01])
