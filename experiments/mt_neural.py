@@ -55,7 +55,8 @@ def estimates(name: str, rows: np.ndarray) -> np.ndarray:
 def fits(rows: np.ndarray, starts: np.ndarray, error: float, solver: solvers.Ridge) -> Fits:
     """The problem that `Neural` poses, with each case's data and a start of our choice."""
     curves = rows.reshape(-1, 2, *SURVEY.shape)
-    first = mt.Data(SURVEY.stations, SURVEY.periods, *curves[0], error, error * curves[0, 1])
+    rhoa, phase = curves[0]
+    first = mt.Data(SURVEY.stations, SURVEY.periods, rhoa, phase, error, error * phase)
     posed = mt.problem(first, mt.Neural(), error=0)
 
     def fit(case: int) -> tuple[np.ndarray, float, int]:

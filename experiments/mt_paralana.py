@@ -66,10 +66,9 @@ def _gabbs_valley(files: Path, out: Path) -> tuple[str, float, float, str, int]:
     command: list[Any] = [sys.executable, "-m", "jaxinv", "mt", "invert", files, *flags]
     subprocess.run(command, check=True, stdout=subprocess.DEVNULL)
     with (out / "summary.csv").open(encoding="utf-8-sig") as stream:
-        stations = [row for row in csv.DictReader(stream) if row["chi2"]]
-    misfits, counts = ([float(row[name]) for row in stations] for name in ("chi2", "readings"))
-    name, chi2 = "Gabbs Valley, Occam, 3 periods a decade", np.average(misfits, weights=counts)
-    return name, chi2, chi2**0.5, stations[0]["status"], int(stations[0]["steps"])
+        row = next(csv.DictReader(stream))
+    name, chi2 = "Gabbs Valley, Occam, 3 periods a decade", float(row["profile_chi2"])
+    return name, chi2, chi2**0.5, row["status"], int(row["steps"])
 
 
 def _overlay(smooth: mt.Result, blocks: mt.Result) -> Any:

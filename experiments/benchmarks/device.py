@@ -33,7 +33,7 @@ def main(argv: Sequence[str] | None = None) -> None:
             survey, earths = standard_survey(), standard_earths(count, seed=200)
             earths = LayeredEarth(earths.resistivity.astype(dtype), earths.thickness.astype(dtype))
             rhoa = with_noise(ves.forward(survey, earths), 0.03, seed=201).astype(dtype)
-            jobs = {
+            jobs: dict[str, Any] = {
                 "Forward": partial(ves.forward, *jax.device_put((survey, earths))),
                 "Four layers": partial(ves.invert, survey, rhoa, method=ves.Layers(4)),
                 "Occam": partial(ves.invert, survey, rhoa),

@@ -72,7 +72,7 @@ def own_meshes(report: Report, solver: Any) -> tuple[str, float, float, float]:
     """For each model, each code takes the coarsest of its meshes that is within 2% throughout."""
     models = [MODEL_A, *map(TWO_CONDUCTORS.model, TWO_CONDUCTORS.sample(5, seed=1))]
     compiling = [seconds(lambda m=mesh: mt.forward(SURVEY, MODEL_A, m))[0] for mesh in OUR_MESHES]  # type: ignore[misc]
-    rows = []
+    rows: list[Any] = []
     for model in models:
         exact = mt.forward(SURVEY, model, CONVERGED).rhoa
         for cell, growth in PEER_MESHES:

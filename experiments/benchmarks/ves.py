@@ -90,7 +90,7 @@ def _inversions(
         )
         return [np.median(chi2), f"{np.mean(chi2 <= np.maximum(true + 0.05, 1.1)):.1%}"]
 
-    rows = [[name, 1, "", time, *fit(predicted)] for name, (time, predicted) in timed.items()]
+    rows: list[list[Any]] = [[name, 1, "", time, *fit(p)] for name, (time, p) in timed.items()]
     time, predicted = seconds(lambda: _chunked(in_numpy, len(rhoa), 64))
     rows.append(["NumPy", len(rhoa), "", time / len(rhoa), *fit(predicted)])
     compiling, _ = seconds(lambda: ves.invert(survey, rhoa[0], method=method))

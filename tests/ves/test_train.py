@@ -4,7 +4,8 @@ import pytest
 
 from experiments import ves_networks
 from experiments.benchmarks import ves_learning
-from jaxinv import ves
+from jaxinv import InputError, ves
+from jaxinv.learning import Choice, Examples, tune
 from jaxinv.learning._store import load_networks
 from jaxinv.ves.networks import TYPES, standard_examples
 from jaxinv.ves.networks._curve_types import OUTPUTS
@@ -95,3 +96,10 @@ def test_the_benchmark_runs(tmp_path):
     pytest.importorskip("simpeg")
     ves_learning.main(["--quick", "--out", str(tmp_path)])
     assert "| SciPy over SimPEG | 1 | 200 |" in (tmp_path / "ves_learning.md").read_text("utf-8")
+
+
+@pytest.mark.parametrize("search", [[], [(8,)], [Choice((0,), 0.1, 0.9)], [Choice((33,), 0.1, 0)]])
+def test_tune_refuses_what_it_cannot_try(search):
+    examples = Examples(np.eye(4), np.eye(4))
+    with pytest.raises(InputError, match=r"list of Choices|one or two layers"):
+        tune(examples, search, key=jax.random.key(0), validation=examples)
