@@ -38,6 +38,8 @@ def chosen_method(
         raise InputError(
             "--dim 1 has the methods occam, layers and genetic; --dim 2 all but layers"
         )
+    if name is None and not given.keys() & {"population", "generations"}:
+        asked = [key for key in asked if key[1] != "genetic"]  # too slow to be a guess
     able = [key for key in asked if given.keys() <= _FLAGS_OF[key]]
     if not able:
         nearest = min(asked, key=lambda key: len(given.keys() - _FLAGS_OF[key]))
@@ -60,7 +62,7 @@ def chosen_method(
 
 def run(data: mt.Data, method: Any, **keywords: Any) -> mt.Result | mt.LayeredResult:
     if not is_1d(method):
-        return inverted(data, method, **keywords, steps=_say_step)
+        return mt.invert(data, method, **keywords, progress=_say_step)
     with progress("Inverting", len(data.x)) as advance:
         return inverted(data, method, **keywords, steps=None, stations=advance)
 

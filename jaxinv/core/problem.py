@@ -183,8 +183,9 @@ class Problem(eqx.Module):
         """A part of the model that lacks a finite bound, as far as that can be seen."""
         if self.lower is None or self.upper is None:
             return "the model"
-        known = *self._limits(), self._in_logs()
-        if self._forward is None or not is_known(known):
+        if self._forward is None:  # a method's own bounds are finite
+            return None
+        if not is_known(known := (*self._limits(), self._in_logs())):
             return None
         place = first_fault(
             jax.tree.map(

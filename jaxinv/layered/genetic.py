@@ -7,7 +7,7 @@ import equinox as eqx
 from jax import Array
 
 from jaxinv import solvers
-from jaxinv._checks import check_choice, whole_number
+from jaxinv._checks import whole_number
 from jaxinv._errors import InputError
 from jaxinv.core.solution import judge
 from jaxinv.core.solve import solve
@@ -58,7 +58,8 @@ class Genetic(Estimator):
                 f"the genetic method needs a number of layers, not {layers!r}; "
                 "the layers method can choose one"
             )
-        check_choice("operators", operators, ("default", "paper"))
+        if operators not in ("default", "paper"):
+            raise InputError(f"operators must be 'default' or 'paper', not {operators!r}")
         super().__init__(layers, polish, resistivity=resistivity, thickness=thickness, depth=depth)
         population = whole_number("the population", population, 4, 10_000)
         generations = whole_number("the number of generations", generations, 1, 100_000)

@@ -71,7 +71,7 @@ def invert(
     problem, method = posed.problem, posed.method
     # float32 could not hold a small anomaly on a high level.
     level = posed.trends @ (posed.trends.T @ problem.observed)
-    lowered = jax.device_put(problem._with(observed=problem.observed - level))
+    lowered = jax.device_put(problem._with(observed=problem.observed - level, mesh=None))
     solution = on_host(solve(lowered, method._solver(), key=jax.random.key(seed)))
 
     stages, bounds = solution._end.kept, method._bounds

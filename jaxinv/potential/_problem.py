@@ -41,7 +41,7 @@ class MeshProblem(Problem):
     _stabiliser: Stabiliser = eqx.field(repr=False)
     _neighbours: Any = eqx.field(repr=False)
     _given_flags: Any = eqx.field(repr=False)
-    _most: float = eqx.field(static=True, repr=False)
+    _most: Any = eqx.field(repr=False)
     _squared: bool = eqx.field(static=True, repr=False)
 
     _linear: ClassVar[bool] = True
@@ -65,7 +65,7 @@ class MeshProblem(Problem):
         self.mesh = mesh
         self._exact, self._cosines, self._stabiliser = kernel, cosines, stabiliser
         self._base, self._scale, self._neighbours = base.ravel(), scale.ravel(), neighbours
-        self._given_flags, self._most = np.int32(flags), most
+        self._given_flags, self._most = np.int32(flags), np.float32(most)
         self._background = np.zeros(len(self.observed), base.dtype)
         if base.any():
             self._background = np.asarray(apply(kernel, base.reshape(1, -1)))[0]

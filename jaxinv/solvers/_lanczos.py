@@ -81,11 +81,10 @@ class Lanczos(Regularising):
                 start, jnp.ones((), start.dtype), jnp.int32(0), jnp.bool_(False), jnp.bool_(False)
             ),
         )
-        if self.rule == "discrepancy":
-            exact = self._at_target(objective, end.model, end.weight, 1.0)
-        else:
-            exact = self._at_weight(objective, end.model, end.weight)
-            undecided = (exact.stop == Status.CONVERGED) & ~end.by_rule
+        by_errors = self.rule == "discrepancy" or ~end.by_rule
+        exact = self._at_target(objective, end.model, end.weight, 1.0, hold=~jnp.asarray(by_errors))
+        if self.rule != "discrepancy":
+            undecided = (exact.stop == Status.CONVERGED) & by_errors
             exact = exact._replace(stop=jnp.where(undecided, Status.AMBIGUOUS, exact.stop))
         return exact._replace(steps=end.steps + exact.steps)
 

@@ -23,11 +23,14 @@ from jaxinv.core.status import RUNNING, Status
 from jaxinv.solvers._krylov.linear import Products, divide, dot
 from jaxinv.solvers._roughness import Roughness, first_differences
 
+Times = Callable[[Array], Array]
+
 NO_ROUGHNESS = 1e-3  # of the misfit: a penalty below this leaves nothing to smooth
 
 _LOOSE = 1e-4
 _FORCING, _MOST_CG_STEPS = 0.01, 500
 _MOST_HALVINGS = 25
+_MOST_RESOLVES = 4
 _MOST_WEIGHTS = 50
 _LONGEST_JUMP = 2.3  # in ln(weight)
 _STALL = 0.02  # of the misfit, over such a jump
@@ -72,8 +75,13 @@ class Regularising(Solver):
         end = self._descend(objective, start, weight, self.tolerance or _LOOSE)
         return End(end.model, end.status, end.steps, weight)
 
-    def _at_target(self, objective: Objective, start: Array, weight: Array, target: Any) -> End:
-        """Search for the weight that gives this chi2, by secants on their logarithms."""
+    def _at_target(
+        self, objective: Objective, start: Array, weight: Array, target: Any, hold: Any = False
+    ) -> End:
+        """Search for the weight that gives this chi2, by secants on their logarithms.
+
+        With `hold`, which may be traced, the weight stays as it is.
+        """
         roughness, near = self._roughness(objective), jnp.minimum(0.01, objective.count**-0.5)
         unbracketed = jnp.array([-jnp.inf, jnp.inf], start.dtype)
 
@@ -96,11 +104,11 @@ class Regularising(Solver):
             stalled = (slope * _LONGEST_JUMP < _STALL) & (penalty <= state.penalty)
             out_of_reach = stalled & jnp.isinf(low)
             smoothest = (excess < 0) & (penalty <= NO_ROUGHNESS * misfit)
-            close = (jnp.abs(excess) < near) | out_of_reach | smoothest | (high - low < 1e-3)
+            close = (jnp.abs(excess) < near) | out_of_reach | smoothest | (high - low < 1e-3) | hold
             repeated = state.following == state.log_weight
             # A precise descent at the same weight ends the search, unless it moves the misfit.
             done = state.precise & (
-                close | (repeated & (jnp.abs(excess - state.excess) < near / 2))
+                close | (repeated & (excess > 0) & (jnp.abs(excess - state.excess) < near / 2))
             )
             going = jnp.where(state.trials + 1 < _MOST_WEIGHTS, RUNNING, Status.MAX_STEPS)
             status = jnp.where(done, end.status, going)
@@ -142,14 +150,8 @@ class Regularising(Solver):
             def curvature(vector: Array) -> Array:
                 return 2 * jacobian.transpose(jacobian.forward(vector)) + smoothing(vector)
 
-            held = objective.held(state.model, gradient)
-            direction, _ = jax.scipy.sparse.linalg.cg(
-                _without(held, curvature),
-                jnp.where(held, 0, -gradient),
-                tol=_FORCING,
-                maxiter=_MOST_CG_STEPS,
-                M=_without(held, penalty.preconditioner(curvature)),
-            )
+            inverse = penalty.preconditioner(curvature)
+            direction, promised = _newton_step(objective, state.model, gradient, curvature, inverse)
             model, lower = line_search(
                 objective,
                 lambda x: objective.misfit(x) + penalty.value(x),
@@ -157,7 +159,7 @@ class Regularising(Solver):
                 direction,
                 value,
             )
-            finished = ~lower | (-dot(gradient, direction) / 2 <= tolerance * value)
+            finished = ~lower | (promised <= tolerance * value)
             going = jnp.where(state.steps + 1 < self.max_steps, RUNNING, Status.MAX_STEPS)
             status = jnp.where(finished, Status.CONVERGED, going)
             status = jnp.where(jnp.isfinite(value + gradient.sum()), status, Status.FAILED)
@@ -196,6 +198,39 @@ def linearised(objective: Objective, coordinates: Array) -> tuple[Array, Product
     return residual, Products(times, lambda u: transposed(u)[0])
 
 
+def _newton_step(
+    objective: Objective, model: Array, gradient: Array, curvature: Times, inverse: Times
+) -> tuple[Array, Array]:
+    """A step by conjugate gradients, and the gain that it would promise if it met no new bound.
+
+    Cutting a step off at a bound spoils it, so the rest is solved for again.
+    """
+
+    def solved(state: tuple) -> tuple:
+        passes, held, last, best, promised, _ = state
+        to_bounds = jnp.where(
+            held, jnp.clip(model + last, objective.lower, objective.upper) - model, 0
+        )
+        right = jnp.where(held, 0, -gradient - curvature(to_bounds))
+        free, _ = jax.scipy.sparse.linalg.cg(
+            _without(held, curvature),
+            right,
+            tol=_FORCING,
+            maxiter=_MOST_CG_STEPS,
+            M=_without(held, inverse),
+        )
+        step, first = to_bounds + free, passes == 0
+        gain = -dot(gradient, step) / 2
+        crossing = ~held & ((model + step < objective.lower) | (model + step > objective.upper))
+        best, promised = jnp.where(first | (gain > 0), step, best), jnp.where(first, gain, promised)
+        return passes + 1, held | crossing, step, best, promised, crossing.any()
+
+    still, held = jnp.zeros_like(model), objective.held(model, gradient)
+    first = jnp.int32(0), held, still, still, still[0], jnp.bool_(True)
+    end = jax.lax.while_loop(lambda state: state[-1] & (state[0] < _MOST_RESOLVES), solved, first)
+    return end[3], end[4]
+
+
 def line_search(
     objective: Objective,
     value_of: Callable[[Array], Array],
@@ -220,7 +255,7 @@ def line_search(
     return select(lower, moved, start), lower
 
 
-def _without(held: Array, times: Callable[[Array], Array]) -> Callable[[Array], Array]:
+def _without(held: Array, times: Times) -> Times:
     return lambda vector: jnp.where(held, 0, times(jnp.where(held, 0, vector)))
 
 
@@ -228,7 +263,7 @@ def _penalty(objective: Objective, roughness: Roughness, weight: Array) -> Penal
     def value(coordinates: Array) -> Array:
         return weight * roughness._value(roughness._measure(coordinates - objective.reference))
 
-    def preconditioner(curvature: Callable[[Array], Array]) -> Callable[[Array], Array]:
+    def preconditioner(curvature: Times) -> Times:
         flat = jnp.asarray(roughness._flat.T, weight.dtype)
         stiffness = jnp.abs(jnp.sum(flat * jax.vmap(curvature)(flat), axis=1)) if len(flat) else 1
 

@@ -109,7 +109,7 @@ def problem(
 
 
 def _checked(method: Any) -> Method:
-    wanted = "ves.Occam(), Layers(3), Genetic(3) or Neural(); jaxinv.solve takes other solvers"
+    wanted = "an object of ves, such as Layers(3) (solvers go with ves.problem and jaxinv.solve)"
     check_type("the method", method, Method | None, wanted)
     return Occam() if method is None else method
 

@@ -51,7 +51,7 @@ def test_the_shipped_networks_on_clean_test_profiles(recipe):
 @pytest.mark.parametrize("noise", [0.05, 0.1, 0.15])
 def test_with_noise_probabilities_are_honest_and_spheres_reach_the_bound(noise):
     truth, profiles = trial(1000, noise)
-    chances = estimate(load("best"), measure(truth, profiles).bell, DENSITY).probability
+    chances = estimate(load("best"), measure(truth, profiles).peak, DENSITY).probability
     sure = chances.max(axis=1) >= 0.9
     assert sure.sum() >= 50
     assert np.mean((chances.argmax(axis=1) == truth.is_cylinder)[sure]) >= 0.9

@@ -1,11 +1,10 @@
-import jax
-import jax.numpy as jnp
 import numpy as np
 import pytest
 from scipy import stats
 
+from experiments import core
 from jaxinv import InputError, Problem, Status, sample, solve, solvers
-from tests.core.physics import ERROR, KEY, LOWER, TIMES, UPPER, decay, noisy
+from tests.core.physics import KEY, TIMES, UPPER, decay, noisy
 
 
 def test_a_linear_problem_gives_the_gaussian_posterior_in_very_wide_bounds():
@@ -25,38 +24,13 @@ def test_a_posterior_needs_bounds():
         sample(Problem(decay, TIMES, 1, {"amplitude": 0, "rate": 0}, UPPER), UPPER, key=KEY)
 
 
-def pulse(model):
-    centre, width, height = model
-    return height * jnp.exp(-(((TIMES - centre) / width) ** 2))
-
-
-def two_tones(model):
-    return jnp.sin(model[0] * TIMES + model[1]) + model[2] * jnp.cos(model[3] * TIMES)
+@pytest.mark.slow
+def test_ninety_percent_ranges_hold_the_truth_nine_times_in_ten():
+    shares, _ = core.coverage(*core.UNTUNED["Two tones, with many minima"], 400)
+    assert ((shares >= 0.85) & (shares <= 0.95)).all(), shares
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(
-    ("forward", "lower", "upper", "error"),
-    [
-        (decay, LOWER, UPPER, 10 * ERROR),
-        (pulse, (-1.0, 0.05, 0.0), (5.0, 2.0, 3.0), 0.3),
-        (two_tones, np.array([0.5, -3, 0, 0.5]), np.array([8, 3, 1, 8.0]), 0.4),
-    ],
-    ids=["decay", "pulse", "two tones"],
-)
-def test_ninety_percent_ranges_hold_the_truth_nine_times_in_ten(forward, lower, upper, error):
-    count, random = 400, np.random.default_rng(1)
-    truths = jax.tree.map(lambda a, b: random.uniform(a, b, (count, *np.shape(a))), lower, upper)
-
-    def holds(item):
-        truth, data, key = item
-        problem = Problem(forward, data, error, lower, upper)
-        best = solve(problem, solvers.LeastSquares(starts=4)).model
-        draws = sample(problem, best, key=key).draws
-        below = jax.tree.map(lambda drawn, true: jnp.mean(drawn < true, axis=0), draws, truth)
-        return jnp.abs(jnp.hstack(jax.tree.leaves(below)) - 0.5) <= 0.45
-
-    items = truths, noisy(jax.vmap(forward)(truths), error), jax.random.split(KEY, count)
-    coverage = np.mean(jax.lax.map(holds, items), axis=0)
-    print(coverage)
-    assert ((coverage >= 0.85) & (coverage <= 0.95)).all(), coverage
+def test_the_study_runs(tmp_path):
+    core.main(["--quick", "--out", str(tmp_path)])
+    assert "| Soundings, Occam | 8 | 0 | 0 | 0 |" in (tmp_path / "README.md").read_text("utf-8")

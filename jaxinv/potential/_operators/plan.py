@@ -18,7 +18,7 @@ from jaxinv.solvers._krylov.stages import MAX_BASIS
 FORMS = ("auto", "fft", "dense", "chunked", "dct")
 MAX_SQUARED = 2500
 """Stations up to which a dense problem may be reduced to a square one."""
-_VECTORS = 46  # model-sized arrays alive at once, on the host and in the solvers
+_VECTORS = 40  # model-sized arrays alive at once, on the host and in the solvers
 _FFT_COST = 12  # the time for one entry of a convolution, in entries of a dense product
 _MAX_CHUNKED = 3e10  # entries, beyond which an inversion would take days
 _SMALLER = "choose a part with --window, fewer stations with --thin, or larger cells with --cell"

@@ -3,6 +3,7 @@
 Each is compiled apart, so that a run outside `jit` pays only for those that it needs.
 """
 
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import equinox as eqx
@@ -67,29 +68,42 @@ class System(eqx.Module):
         objective = self.objective
         return objective.problem._transpose(objective.weights * objective.detrended(u))
 
-    def within(self, lower: Array, upper: Array, target: Array, plan: Plan) -> BoundedSystem:
+    def within(
+        self, lower: Array, upper: Array, target: Array, steps: Any, inner: str
+    ) -> BoundedSystem:
         bounds = lower - self.objective.reference, upper - self.objective.reference
-        inner = "cg" if plan.solver in ("cg", "cgls") else "lanczos"
-        return BoundedSystem(self, self.data, target, *bounds, plan.max_steps, inner)
+        return BoundedSystem(self, self.data, target, *bounds, steps, inner)
 
 
 def in_stages(problem: Problem, stabiliser: Stabiliser, plan: Plan, key: Array) -> End:
     """Each later stage keeps the misfit that the rule chose."""
     objective = Objective.prepared(problem)
+    # The objective has the bounds, and without them every stage compiles once for all problems.
+    bounded, objective = (
+        objective.bounded,
+        replace(objective, problem=problem._with(lower=None, upper=None)),
+    )
     system = System(objective, stabiliser, _unexplained(objective))
-    fit, weight = _smooth(system, key, plan)
+    inner = "cg" if plan.solver in ("cg", "cgls") else "lanczos"
+    solver, basis = "lanczos" if plan.compact else plan.solver, min(plan.max_steps, MAX_BASIS)
+    fit, weight = _smooth(system, key, plan.rule, solver, basis)
     rule_failed = plan.rule != "discrepancy" and ~fit.solved
 
     def by_the_errors(spent: Array = fit.steps) -> tuple[Iterate, Array]:
-        again, weight = _smooth(system, key, plan._replace(rule="discrepancy"))
+        again, weight = _smooth(system, key, "discrepancy", solver, basis)
         return again._replace(steps=again.steps + spent), weight
 
     fit, weight = when(rule_failed, by_the_errors, lambda: (fit, weight))
     target, reference_fits, outside = _assessed(system, fit)
     out_of_steps, prevented, steps = fit.steps > plan.max_steps, False, fit.steps
-    if system.objective.bounded:
+    if bounded:
+        tolerance = _SETTLED_ENOUGH if plan.compact else _SETTLED
         unbounded = fit._replace(steps=0 * fit.steps)
-        fit = when(outside, lambda: _bounded(system, unbounded, target, plan), lambda: unbounded)
+        fit = when(
+            outside,
+            lambda: _bounded(system, unbounded, target, tolerance, plan.max_steps, inner),
+            lambda: unbounded,
+        )
         prevented, steps = fit.misfit > _FITS * target, steps + fit.steps
         target = jnp.where(prevented, _FITS * fit.misfit, target)
         out_of_steps |= prevented & (fit.steps >= plan.max_steps)
@@ -97,8 +111,11 @@ def in_stages(problem: Problem, stabiliser: Stabiliser, plan: Plan, key: Array) 
     if plan.compact:
         smooth = fit._replace(steps=0 * fit.steps, solved=jnp.asarray(True))
         bounds = _compact_bounds(system, smooth.model)
+        settings = plan.threshold, plan.max_steps, inner, plan.compact
         fit = when(
-            reference_fits, lambda: smooth, lambda: _compact(system, smooth, target, bounds, plan)
+            reference_fits,
+            lambda: smooth,
+            lambda: _compact(system, smooth, target, bounds, *settings),
         )
         stop, steps = jnp.where(fit.solved | prevented, stop, Status.MAX_STEPS), steps + fit.steps
     stages = Stages(weight, rule_failed, reference_fits, prevented, out_of_steps, bounds)
@@ -110,15 +127,16 @@ def _unexplained(objective: Objective) -> Array:
     return -objective.misses(objective.problem._predict(objective.reference))[0]
 
 
-@jax.jit(static_argnames="plan")
-def _smooth(system: System, key: Array, plan: Plan) -> tuple[Iterate, Array]:
+@jax.jit(static_argnames=("rule", "solver", "max_steps"))
+def _smooth(
+    system: System, key: Array, rule: str, solver: str, max_steps: int
+) -> tuple[Iterate, Array]:
     """The fit, `solved` if the rule was satisfied, and the weight that it chose."""
     stabiliser, objective = system.stabiliser, system.objective
     standard = Products(
         lambda y: system.forward(stabiliser.root(y)),
         lambda u: stabiliser.root_transpose(system.transpose(u)),
     )
-    solver = "lanczos" if plan.compact else plan.solver
     square = objective.problem._square_root(system) if solver == "lanczos" else None
     signs = jax.random.rademacher(key, system.data.shape, system.data.dtype)
     found = tikhonov(
@@ -127,9 +145,9 @@ def _smooth(system: System, key: Array, plan: Plan) -> tuple[Iterate, Array]:
         objective.detrended(signs * (objective.weights > 0)),
         objective.problem._order(),
         objective.count,
-        plan.rule,
+        rule,
         solver,
-        max_steps=min(plan.max_steps, MAX_BASIS),
+        max_steps=max_steps,
     )
     back_projection = system.transpose(found.multiplier)
     x = stabiliser.root(stabiliser.root_transpose(back_projection) if square else found.model)
@@ -148,16 +166,18 @@ def _assessed(system: System, fit: Iterate) -> tuple[Array, Array, Array]:
     return fit.misfit, dot(system.data, system.data) <= allowed, outside
 
 
-@jax.jit(static_argnames="plan")
-def _bounded(system: System, smooth: Iterate, target: Array, plan: Plan) -> Iterate:
+@jax.jit(static_argnames="inner")
+def _bounded(
+    system: System, smooth: Iterate, target: Array, tolerance: float, steps: int, inner: str
+) -> Iterate:
     tie = jnp.sqrt(system.stabiliser.stiffness.max())
     return smoothest_fit(
-        system.within(system.objective.lower, system.objective.upper, target, plan),
+        system.within(system.objective.lower, system.objective.upper, target, steps, inner),
         lambda x: system.stabiliser.relax(x, tie),
         tie,
         smooth.model,
         smooth.multiplier,
-        _SETTLED_ENOUGH if plan.compact else _SETTLED,
+        tolerance,
     )
 
 
@@ -171,21 +191,28 @@ def _compact_bounds(system: System, smooth: Array) -> Array:
     return jnp.stack([jnp.nanmin(values), jnp.nanmax(values)])
 
 
-@jax.jit(static_argnames="plan")
-def _compact(system: System, smooth: Iterate, target: Array, bounds: Array, plan: Plan) -> Iterate:
+@jax.jit(static_argnames=("inner", "kind"))
+def _compact(
+    system: System,
+    smooth: Iterate,
+    target: Array,
+    bounds: Array,
+    threshold: float,
+    steps: int,
+    inner: str,
+    kind: str,
+) -> Iterate:
     objective = system.objective
     guesses = objective.problem._with(lower=bounds[0], upper=bounds[1])._bounds()
     lower, upper = (
         jnp.where(jnp.isfinite(given), given, guess)
         for given, guess in zip((objective.lower, objective.upper), guesses, strict=True)
     )
-    bounded, contrast = system.within(lower, upper, target, plan), divide(1, upper - lower)
-    if plan.compact != "focusing":
-        return sparse_fit(bounded, smooth, contrast, plan.threshold)
+    bounded, contrast = system.within(lower, upper, target, steps, inner), divide(1, upper - lower)
+    if kind != "focusing":
+        return sparse_fit(bounded, smooth, contrast, threshold)
     shape = system.stabiliser.stiffness.shape
-    return focus(
-        bounded, smooth, contrast, lambda x: _blur(x.reshape(shape)).ravel(), plan.threshold
-    )
+    return focus(bounded, smooth, contrast, lambda x: _blur(x.reshape(shape)).ravel(), threshold)
 
 
 @jax.jit
