@@ -74,9 +74,8 @@ def map_figure(name: str, stations: StationValues, results: Sequence[Result]) ->
         for fit in result.fits:
             colour = _SHAPE_COLOURS.get(fit.body.shape, MODEL)
             marks = {"fmt": "o", "color": colour, "mfc": colour if len(result.fits) == 1 else "w"}
-            label = f"{fit.body.shape}, to its {fit.body.depth_to}" + " (ambiguous)" * (
-                len(result.fits) > 1
-            )
+            doubt = " (ambiguous)" if len(result.fits) > 1 else ""
+            label = f"{fit.body.shape}, to its {fit.body.depth_to}{doubt}"
             depths.errorbar(
                 profile.azimuth,
                 fit.body.depth,

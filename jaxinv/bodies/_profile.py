@@ -80,7 +80,7 @@ class Batch:
     def __init__(self, profiles: Sequence[Profile], sign: float, regional: int) -> None:
         self.middle = np.array([(p.x[0] + p.x[-1]) / 2 for p in profiles])
         self.length = np.array([np.ptp(p.x) / 2 for p in profiles])
-        self.level = np.array([np.median(p.gravity) * bool(regional) for p in profiles])
+        self.level = np.array([np.median(p.gravity) if regional else 0.0 for p in profiles])
         longest = max(len(p.x) for p in profiles)
         size = 64 * 4 ** int(np.ceil(np.log(max(longest / 64, 1)) / np.log(4) - 1e-9))
         x, gravity, error = (np.empty((len(profiles), size)) for _ in range(3))

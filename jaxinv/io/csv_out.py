@@ -22,9 +22,9 @@ def write_csv(stream: TextIO, columns: Columns, header: bool = True) -> None:
         stream.write("\n".join(map(",".join, zip(*cells, strict=True))) + "\n")
 
 
-def print_table(columns: Columns, header: bool = True) -> None:
+def print_table(columns: Columns) -> None:
     """Print CSV on standard output."""
-    write_csv(sys.stdout, columns, header)
+    write_csv(sys.stdout, columns)
 
 
 def _cells(values: np.ndarray) -> list[str]:

@@ -155,7 +155,7 @@ def _positions(found: Columns, options: ReadOptions, crs: str | None) -> tuple[s
 
 def _table_arrays(found: Columns, positions: tuple[str, ...]) -> Arrays:
     table = found.table
-    roles = [*positions, "value", *["elevation"] * ("elevation" in found)]
+    roles = [*positions, "value", "elevation"] if "elevation" in found else [*positions, "value"]
     arrays = {role: found.numbers(role) for role in roles}
     if "error" in found:
         arrays["error"] = found.errors("error", of="value")

@@ -99,7 +99,7 @@ def _anomaly(
         return (design @ np.linalg.lstsq(design, rest[near])[0] - rest[near]) / size
 
     model = least_squares(residual, np.zeros(3), bounds=(-1.5, 1.5)).x
-    moved = complex(*model[:2]) * span * width * (centre is None)
+    moved = complex(*model[:2]) * span * width if centre is None else 0
     return complex(first + moved), float(np.exp(model[2]) * span * width)
 
 

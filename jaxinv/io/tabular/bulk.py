@@ -37,7 +37,7 @@ class BulkPart:
 
 def odd_lines(heading: Heading) -> re.Pattern[str]:
     """Finds the end of each line before a comment or a label."""
-    words = "A-Za-z" * (heading.kinds[0] == NUMBER and 0 not in heading.name_columns)
+    words = "A-Za-z" if heading.kinds[0] == NUMBER and 0 not in heading.name_columns else ""
     return re.compile(rf"\n(?=[ \t]*+[#%!/{words}])")
 
 

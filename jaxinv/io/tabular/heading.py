@@ -147,7 +147,7 @@ class Headings:
             if names is None:
                 words = re.split(r"[\s,;]+", row.text.strip())[:50]
                 known = sum(word in self.vocabulary for word in words)
-                merit = 0.9 * (known > 1 and 3 * known > len(words) and not last_data)
+                merit = 0.9 if known > 1 and 3 * known > len(words) and not last_data else 0.0
             elif _only_units(names) and at and not is_label(above[at - 1].words()):
                 merit = 0.25
             else:

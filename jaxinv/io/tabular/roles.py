@@ -52,7 +52,7 @@ class Roles:
         """An error that lists the columns and says how to pick one."""
         heading = self.table.heading
         names = [repr(name[:30]) for name in heading.names if name]
-        seen = f"among {', '.join(names[:12])}{'...' * (len(names) > 12)}"
+        seen = f"among {', '.join(names[:12])}{'...' if len(names) > 12 else ''}"
         if heading.unaligned:
             seen = f"because the header does not split into {len(heading.names)} names"
         elif not names:

@@ -185,9 +185,10 @@ def _best_delimiter(lines: Sequence[str], candidates: Sequence[str]) -> str | No
 def _regularity(rows: Sequence[Row]) -> int:
     """Digits that ended up in numbers, less those stranded in text beside a comma."""
     return sum(
-        len(cell) if letter == NUMBER else -len(cell) * ("," in cell)
+        len(cell) if letter == NUMBER else -len(cell)
         for row in rows
         for cell, letter in zip(row.cells, row.kinds, strict=True)
+        if letter == NUMBER or "," in cell
     )
 
 

@@ -98,7 +98,7 @@ def pseudosections_figure(data: Data, predicted: Any) -> "Figure":
     columns = 1 if predicted is None else 3
     figure = new_figure(2.5 + 3.6 * columns, 0.6 + 2.2 * len(panels))
     grid = figure.subplots(len(panels), columns, sharex=True, sharey=True, squeeze=False)
-    known = np.append(data.rhoa[np.isfinite(data.rhoa)], [1.0] * int(np.isnan(data.rhoa).all()))
+    known = np.ones(1) if np.isnan(data.rhoa).all() else data.rhoa[np.isfinite(data.rhoa)]
     low, high = np.percentile(known, [2, 98])
     scales = (
         (LogNorm(low / 1.1, high * 1.1), RESISTIVITY_COLOURS, "ρa (Ω·m)"),

@@ -28,7 +28,7 @@ def _curve_fields(mode: str) -> list[Field]:
     """The four columns of one mode; those of the empty mode carry no label."""
     fields = []
     for role, names, quantity in (("rho", _RHO, "resistivity"), ("phase", _PHASE, "angle")):
-        role += f"_{mode}" * bool(mode)
+        role += f"_{mode}" if mode else ""
         value, error = rf"({mode}({names})|({names}){mode})", f"({ERROR_NAMES}|[des])"
         errors = rf"{error}{value}|{value}{error}|({names}){error}{mode}"
         bare = ERROR_NAMES if role == "rho" else ""
@@ -172,7 +172,8 @@ def _positive(columns: Columns, role: str) -> np.ndarray:
                 f"{problem}; the column looks like logarithms: give --unit {role}=log10, "
                 f"or --unit {role}=ohm.m to leave such rows out"
             )
-        warn(f"{problem} was left out" + f", with {wrong.sum() - 1} more" * int(wrong.sum() > 1))
+        more = f", with {wrong.sum() - 1} more" if wrong.sum() > 1 else ""
+        warn(f"{problem} was left out{more}")
     return np.where(wrong, np.nan, rhoa)
 
 

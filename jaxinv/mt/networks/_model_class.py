@@ -116,10 +116,10 @@ def model_class_from(description: dict[str, Any]) -> ModelClass:
         raise InputError(f"this jaxinv reads model classes of version {FORMAT_VERSION}")
     layers = _tables(description, "layers", _MOST_LAYERS)
     blocks = _tables(description, "blocks", _MOST_BLOCKS)
+    keys = ("resistivity_ohm_m", "thickness_m")
     host = [
-        _ranges(layer, ("resistivity_ohm_m", "thickness_m")[: 1 + (number < len(layers))], where)
+        _ranges(layer, keys if number < len(layers) else keys[:1], f"[[layers]] number {number}: ")
         for number, layer in enumerate(layers, 1)
-        for where in [f"[[layers]] number {number}: "]
     ]
     ranges = [layer[0] for layer in host] + [layer[1] for layer in host[:-1]]
     for number, block in enumerate(blocks, 1):

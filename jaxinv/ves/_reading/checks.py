@@ -61,7 +61,7 @@ def check_agreement(
             f"line {found.table.lines[row]} ({abs(stated[row]):.5g} against {abs(other[row]):.5g})"
             for row in rows[:5]
         )
-        places += f" and {rows.size - 5} more" * (rows.size > 5)
+        places += f" and {rows.size - 5} more" if rows.size > 5 else ""
     used = other_name if name == "K" else "ρa as written" if "rhoa" in found else name
     found.table.heading.warn_once(f"{name} differs from {other_name} on {places}; used {used}")
 

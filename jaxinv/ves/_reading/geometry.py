@@ -165,7 +165,7 @@ def _carry_down(found: Columns, mn2: np.ndarray, ab2: np.ndarray) -> np.ndarray:
     for rows, meaning in ((known, "from the line above"), (~known, "as very short")):
         lines = found.table.lines[empty & np.isfinite(ab2) & rows]
         if lines.size and not empty.all():
-            more = f" and {lines.size - 1} more" * (lines.size > 1)
+            more = f" and {lines.size - 1} more" if lines.size > 1 else ""
             found.table.heading.warn_once(
                 f"MN is empty on line {lines[0]}{more}, and was taken {meaning}"
             )

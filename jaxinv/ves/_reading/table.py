@@ -185,11 +185,10 @@ def _impossible(geometry: np.ndarray, keep: np.ndarray) -> Iterator[tuple[int, s
             if ab2[row] <= 0:
                 yield row, f"AB/2 is {ab2[row]:g}, not positive"
             else:
-                hint = "; if the column holds the full MN, give --column mn=NAME"
-                yield row, (
-                    f"MN/2 is {mn2[row]:g}, not between 0 and the AB/2 of {ab2[row]:g}"
-                    + hint * bool(0 < mn2[row] < 2 * ab2[row])
-                )  # fmt: skip
+                cause = f"MN/2 is {mn2[row]:g}, not between 0 and the AB/2 of {ab2[row]:g}"
+                if 0 < mn2[row] < 2 * ab2[row]:
+                    cause += "; if the column holds the full MN, give --column mn=NAME"
+                yield row, cause
 
 
 def _gaps(keep: np.ndarray, group_of: np.ndarray) -> np.ndarray:

@@ -113,7 +113,7 @@ def _adopt_unnamed(found: Columns) -> str:
             under = [at for at in spare if not heading.names[at] and _name_below(found, at)]
             for at in under if _name_below(found, found.found[role][0].at) else ():
                 found.found[role].append(found.found[role][0]._replace(at=at))
-            return "named" * (len(found.found[role]) > 1 and bool(under))
+            return "named" if len(found.found[role]) > 1 and under else ""
     if "voltage" in found or "current" in found:
         found.require("voltage", "current")
         return ""
@@ -129,9 +129,10 @@ def _adopt_unnamed(found: Columns) -> str:
     names = _labels(found, found.found[role])
     named = [is_label(name) or mn2_in_header(name) > 0 for name in names]
     if not all(named) and not all(units):
-        labels = ", ".join(map(heading.label, spare[:6])) + ", ..." * (len(spare) > 6)
+        labels = ", ".join(map(heading.label, spare[:6])) + (", ..." if len(spare) > 6 else "")
+        each = ", a sounding each" if len(spare) > 1 else ""
         heading.warn_once(
-            f"took {labels} as apparent resistivity{', a sounding each' * (len(spare) > 1)}; "
+            f"took {labels} as apparent resistivity{each}; "
             "--column rhoa=NAME or resistance=NAME says otherwise"
         )
     return "named" if len(spare) > 1 or all(named) else "unnamed"
