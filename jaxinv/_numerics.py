@@ -5,7 +5,7 @@ Accelerators round float32 products to bfloat16 or TF32 unless told otherwise.
 
 import math
 from collections.abc import Callable, Iterable, Sequence
-from functools import partial
+from functools import partial, wraps
 from typing import Any
 
 import jax
@@ -16,6 +16,9 @@ from jaxinv._errors import InputError
 
 matmul = partial(jnp.matmul, precision=jax.lax.Precision.HIGHEST)
 einsum = partial(jnp.einsum, precision=jax.lax.Precision.HIGHEST)
+
+# JAX's older emitters compile twice as fast; 0.12 has none.
+QUICK_ON_CPU = {"xla_cpu_use_fusion_emitters": False} if jax.__version_info__ < (0, 11) else {}
 
 
 def default_float() -> np.dtype:
@@ -102,3 +105,17 @@ class Constant:
 
     def __hash__(self) -> int:
         return hash(np.shape(self.value))
+
+
+def quick_jit(function: Callable[..., Any], **options: Any) -> Callable[..., Any]:
+    """`jax.jit` for programs that take longer to compile than to run, where they can say so."""
+    plain = jax.jit(function, **options)
+    quick = jax.jit(function, **options, compiler_options=QUICK_ON_CPU)
+
+    @wraps(function)
+    def call(*arguments: Any) -> Any:
+        # Only an outermost program takes options. Inside another, device_put gives a tracer.
+        outermost = is_known((jax.device_put(0), arguments))
+        return (quick if outermost and jax.default_backend() == "cpu" else plain)(*arguments)
+
+    return call

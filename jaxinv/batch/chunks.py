@@ -10,6 +10,7 @@ from typing import Any, TypeVar
 import jax
 import numpy as np
 
+from jaxinv._numerics import QUICK_ON_CPU
 from jaxinv.batch.devices import batch_size, spread_loops
 
 Item = TypeVar("Item")
@@ -20,9 +21,7 @@ _CPU_OPTIONS = {
     "xla_disable_hlo_passes": "cpu-parallel-task-assigner",
     "xla_cpu_multi_thread_eigen": False,
     "xla_backend_optimization_level": 1,  # compiles sooner, and kernels this small run as fast
-}
-if jax.__version_info__ < (0, 11):  # its older emitters compile twice as fast; 0.12 has none
-    _CPU_OPTIONS["xla_cpu_use_fusion_emitters"] = False
+} | QUICK_ON_CPU
 
 
 class Gathered:

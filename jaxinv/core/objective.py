@@ -87,7 +87,11 @@ class Objective(eqx.Module):
         return jnp.sum(self.residual(coordinates) ** 2)
 
     def rough_misfit(self, coordinates: Array) -> Array:
-        residual = self._residual_of(self.problem._predict_roughly(coordinates), coordinates)
+        predicted = self.problem._predict_roughly(coordinates)
+        as_rough = eqx.tree_at(
+            lambda o: (o.data, o.weights), self, replace_fn=lambda a: a.astype(predicted.dtype)
+        )
+        residual = as_rough._residual_of(predicted, coordinates)
         return matmul(residual**2, jnp.ones_like(residual))  # faster than a sum, under vmap
 
     def linearise(self, coordinates: Array) -> tuple[Array, Array]:

@@ -256,8 +256,12 @@ class Problem(eqx.Module):
             raise InputError(f"jacobian gives a matrix of shape {np.shape(matrix)}, not {wanted}")
         return predicted, matrix * jnp.where(self._logarithms(), flatten(model), 1)
 
+    def _background(self, reference: Array) -> Array:
+        """The prediction at the reference, which a linear problem may have at hand."""
+        return self._predict(reference)
+
     def _times(self, change: Array) -> Array:
-        """The product with the Jacobian at the start, which a linear problem has at hand."""
+        """Likewise the product with the Jacobian at the start."""
         return jax.jvp(self._predict, (self._coordinates(self.start),), (change,))[1]
 
     def _transpose(self, data: Array) -> Array:

@@ -10,7 +10,7 @@ from jaxtyping import ArrayLike, Float, Int, PRNGKeyArray, PyTree
 
 from jaxinv._checks import check_key, check_range, check_type
 from jaxinv._errors import InputError
-from jaxinv._numerics import is_known, no_derivative
+from jaxinv._numerics import is_known, no_derivative, quick_jit
 from jaxinv.core import verdict
 from jaxinv.core.annealing import sample_cube
 from jaxinv.core.objective import Objective
@@ -68,7 +68,7 @@ def sample(
     return _sampled(*inputs, key)
 
 
-@jax.jit
+@quick_jit
 def _sampled(problem: Problem, scale: Any, key: Array) -> Posterior:
     objective = Objective.of(problem)
     if len(objective.start) > _MOST_PARAMETERS:

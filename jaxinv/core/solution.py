@@ -3,11 +3,11 @@
 from typing import Any
 
 import equinox as eqx
-import jax
 import jax.numpy as jnp
 from jax import Array
 from jaxtyping import Bool, Float, Int, PyTree
 
+from jaxinv._numerics import quick_jit
 from jaxinv.core import trees, verdict
 from jaxinv.core.objective import Objective
 from jaxinv.core.problem import Problem
@@ -61,7 +61,7 @@ def concluded(problem: Problem, end: End, target: Any, model: PyTree = None) -> 
     return _judged(problem, end, target, model, problem._respond(model))
 
 
-@jax.jit
+@quick_jit
 def _judged(problem: Problem, end: End, target: Any, model: PyTree, responded: Any) -> Solution:
     objective = Objective.of(problem)
     model = problem._model(end.coordinates) if model is None else model

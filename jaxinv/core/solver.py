@@ -4,10 +4,10 @@ from collections.abc import Callable
 from typing import Any, ClassVar, NamedTuple
 
 import equinox as eqx
-import jax
 from jax import Array
 
 from jaxinv._errors import InputError
+from jaxinv._numerics import quick_jit
 from jaxinv.core.objective import Objective
 from jaxinv.core.problem import Problem
 
@@ -60,6 +60,6 @@ class Solver(eqx.Module):
             raise InputError(f"{purpose} needs finite lower and upper bounds, which {part} lacks")
 
 
-@jax.jit
+@quick_jit
 def _compiled_search(solver: Solver, problem: Problem, key: Array | None) -> End:
     return solver._search(Objective.of(problem), key)

@@ -67,12 +67,15 @@ def invert(
         seed: Of the trace estimate in the GCV and UPRE rules.
     """
     given = survey, values, mesh, method, std, error, floor, regional, reference, topography
-    posed = _posed(*given, height, operator, memory)
+    posed = _posed(
+        *given, height, operator, memory, in_order=getattr(method, "rule", None) == "ncp"
+    )
     problem, method = posed.problem, posed.method
     # float32 could not hold a small anomaly on a high level.
     level = posed.trends @ (posed.trends.T @ problem.observed)
     lowered = jax.device_put(problem._with(observed=problem.observed - level, mesh=None))
-    solution = on_host(solve(lowered, method._solver(), key=jax.random.key(seed)))
+    key = jax.random.key(seed) if seed else None
+    solution = on_host(solve(lowered, method._solver(), key=key))
 
     stages, bounds = solution._end.kept, method._bounds
     if stages.bounds is not None and not stages.reference_fits:
@@ -121,7 +124,7 @@ def problem(
     The model is an array in the shape of the problem's `mesh`.
     """
     given = survey, values, mesh, method, std, error, floor, regional, reference, topography
-    return _posed(*given, height, operator, memory).problem
+    return _posed(*given, height, operator, memory, in_order=True).problem
 
 
 class _Posed(NamedTuple):
@@ -148,7 +151,9 @@ def _posed(
     height: float | None,
     operator: str,
     memory: float | None,
+    in_order: bool,
 ) -> _Posed:
+    """`in_order` asks for the path between neighbours that the NCP rule needs."""
     if isinstance(survey, Data):
         if mesh is None and isinstance(values, AnyMesh | AutoMesh):
             values, mesh = None, values
@@ -184,7 +189,7 @@ def _posed(
         base,
         scale,
         Stabiliser.of([np.diff(edges) for edges in mesh._edges], method.length, dtype),
-        neighbours=neighbour_order(survey).astype(np.int32),
+        neighbours=neighbour_order(survey).astype(np.int32) if in_order else None,
         flags=flags | flagged(Flag.BURIED_STATIONS, ground.buried),
         most=MOST_DENSITY if survey.field is None else MOST_SUSCEPTIBILITY,
         observed=observed,

@@ -36,7 +36,7 @@ class MeshProblem(Problem):
     _exact: Operator = eqx.field(repr=False)
     _cosines: Cosines | None = eqx.field(repr=False)  # what the solver uses in its place
     _base: Any = eqx.field(repr=False)
-    _background: Any = eqx.field(repr=False)  # the response of the base
+    _base_response: Any = eqx.field(repr=False)  # the response of the base
     _scale: Any = eqx.field(repr=False)
     _stabiliser: Stabiliser = eqx.field(repr=False)
     _neighbours: Any = eqx.field(repr=False)
@@ -55,7 +55,7 @@ class MeshProblem(Problem):
         scale: np.ndarray,
         stabiliser: Stabiliser,
         *,
-        neighbours: np.ndarray,
+        neighbours: np.ndarray | None,
         flags: int,
         most: float,
         **given: Any,
@@ -66,10 +66,10 @@ class MeshProblem(Problem):
         self._exact, self._cosines, self._stabiliser = kernel, cosines, stabiliser
         self._base, self._scale, self._neighbours = base.ravel(), scale.ravel(), neighbours
         self._given_flags, self._most = np.int32(flags), np.float32(most)
-        self._background = np.zeros(len(self.observed), base.dtype)
+        self._base_response = np.zeros(len(self.observed), base.dtype)
         if base.any():
-            self._background = np.asarray(apply(kernel, base.reshape(1, -1)))[0]
-        weighted = (self.observed - self._background) / self.error
+            self._base_response = np.asarray(apply(kernel, base.reshape(1, -1)))[0]
+        weighted = (self.observed - self._base_response) / self.error
         self._squared = _worth_squaring(cosines or kernel, weighted)
 
     def _physics(self, model: Float[Array, "*cells"]) -> Float[Array, " stations"]:
@@ -95,7 +95,10 @@ class MeshProblem(Problem):
         return False
 
     def _predict(self, coordinates: Array) -> Array:
-        return self._background + self._times(coordinates)
+        return self._base_response + self._times(coordinates)
+
+    def _background(self, reference: Array) -> Array:
+        return self._base_response if self.reference is None else self._predict(reference)
 
     def _times(self, change: Array) -> Array:
         return (self._cosines or self._exact).forward(self._scale * change)
@@ -128,7 +131,7 @@ class MeshProblem(Problem):
         return self._stabiliser
 
     def _order(self) -> Any:
-        return self._neighbours
+        return super()._order() if self._neighbours is None else self._neighbours
 
     def _flags(self, model: Array) -> Array:
         wild = jnp.abs(model).max() > self._most

@@ -20,8 +20,8 @@ from jaxinv.solvers._krylov.bounded import INNER_SOLVERS
 from jaxinv.solvers._krylov.linear import Products, dot, norm
 from jaxinv.solvers._krylov.stabiliser import Stabiliser
 from jaxinv.solvers._krylov.stages import MAX_BASIS, Plan, in_stages
-from jaxinv.solvers._krylov.tikhonov import SOLVERS, tikhonov
-from jaxinv.solvers._krylov.weight_rules import RULES
+from jaxinv.solvers._krylov.tikhonov import SOLVERS, tikhonov, trace_probe
+from jaxinv.solvers._krylov.weight_rules import NEED_TRACE, RULES
 from jaxinv.solvers._regularised import Regularising, as_number, line_search, linearised
 from jaxinv.solvers._roughness import Roughness
 
@@ -63,7 +63,6 @@ class Lanczos(Regularising):
         check_choice("solver", self.solver, SOLVERS)
 
     def _minimise(self, problem: Problem, key: Array | None, report: Report | None) -> End:
-        key = jax.random.key(0) if key is None else key
         plain = self.weight is None and self.roughness is None and problem.misfit == "squares"
         if plain and problem._linear:
             plan = Plan(self.rule, self.solver, self.max_steps)
@@ -107,10 +106,10 @@ class Lanczos(Regularising):
             lambda u: scale * roughness._project(jacobian.transpose(rough(u))[None])[0],
         )
         data = jacobian.forward(roughness._expand(z)) - residual
-        used = jnp.pad(objective.weights > 0, (0, len(data) - len(objective.weights)))
-        probe = rough(jax.random.rademacher(key, data.shape, data.dtype) * used)
+        weights = jnp.pad(objective.weights, (0, len(data) - len(objective.weights)))
 
         def solved(rule: str, count: Array) -> Any:
+            probe = rough(trace_probe(key, weights)) if rule in NEED_TRACE else None
             settings = rule, self.solver, 0.05, min(self.max_steps, MAX_BASIS)
             return tikhonov(
                 operator, rough(data), probe, objective.problem._order(), count, *settings
@@ -175,7 +174,7 @@ class _Compact(Solver):
             [np.ones(cells) for cells in start.shape], math.inf, start.dtype
         )
         plan = Plan(self.rule, self.solver, self.max_steps, self._kind, self.threshold)
-        return in_stages(problem, stabiliser, plan, jax.random.key(0) if key is None else key)
+        return in_stages(problem, stabiliser, plan, key)
 
     def _penalty(self, objective: Objective, end: End) -> None:
         raise InputError(f"a model by {type(self).__name__} has no derivative")

@@ -126,7 +126,8 @@ def test_the_genetic_algorithm_finds_an_mt_block(cli, tmp_path):
     model = mt.BlockModel(100, [mt.Block([1800, 3200], [600, 1600], 5)])
     data = mt_data(model, np.linspace(0, 6000, 7), np.geomspace(0.03, 3, 5))
     rows = [
-        f"S{s},{data.x[s]},{data.periods[p]},{data.modes[m]},{data.rhoa[m, s, p]},{data.phase[m, s, p]}"
+        f"S{s},{data.x[s]},{data.periods[p]},{data.modes[m]},"
+        f"{data.rhoa[m, s, p]},{data.phase[m, s, p]}"
         for m, s, p in np.ndindex(data.rhoa.shape)
     ]
     (tmp_path / "line.csv").write_text("\n".join(["station,x_m,period_s,mode,rhoa,phase", *rows]))

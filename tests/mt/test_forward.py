@@ -129,7 +129,7 @@ def test_the_series_inverts_every_eigenvalue_at_every_period(exponents):
         (lambda: mt.AutoMesh(order=0), "order"),
         (lambda: mt.forward(SURVEY, MODEL_A, mt.Mesh([0, 5e3], [0, 1e3])), "stations from"),
         (lambda: mt.forward(SURVEY, MODEL_A, mt.AutoMesh(6, 16)), "GB"),
-        (lambda: mt.forward(SURVEY, LayeredEarth([[1.0], [2.0]], np.ones((2, 0)))), "vmap"),
+        (lambda: mt.forward(SURVEY, LayeredEarth([[1.0], [2.0]], np.ones((3, 0)))), "batch axes"),
     ],
 )
 def test_bad_input_is_named(make, cause):

@@ -52,7 +52,7 @@ def test_modes_that_differ_are_averaged():
 
 def test_the_jacobian_matches_finite_differences():
     curve, model = one_curve(), np.log([200.0, 10, 500, 800, 1500])
-    linearise = jax.jit(lambda model: curve.linearise(model))
+    linearise = jax.jit(lambda model: curve.slopes(model))
     steps = 1e-6 * np.eye(5)
     expected = [(linearise(model + s)[0] - linearise(model - s)[0]) / 2e-6 for s in steps]
     assert_allclose(linearise(model)[1], np.transpose(expected), atol=1e-6)

@@ -17,16 +17,8 @@ _ONE_WEIGHT = [jax.jit(solve, static_argnums=4) for solve in (cgls, lanczos.lsqr
 
 
 def solve(data=DATA, entries=A, rule="discrepancy", solver="lanczos"):
-    return _tikhonov(
-        Matrix(entries),
-        data,
-        PROBE.astype(data.dtype),
-        np.arange(48),
-        48,
-        rule,
-        solver,
-        tolerance=1e-3,
-    )
+    probe = PROBE.astype(data.dtype) if rule in ("gcv", "upre") else None
+    return _tikhonov(Matrix(entries), data, probe, np.arange(48), 48, rule, solver, tolerance=1e-3)
 
 
 def score(rule, weight):

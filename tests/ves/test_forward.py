@@ -106,7 +106,7 @@ def test_the_fast_jacobian_matches_finite_differences(layers):
     curves = curves_of([SURVEY], np.zeros(1, int), ones, ones, False, np.dtype(float))
     curve = jax.tree.map(lambda leaf: leaf[0], curves)
     point = np.random.default_rng(2).uniform(1, 4, 2 * layers - 1)
-    _, jacobian = jax.jit(lambda p: curve.linearise(p))(point)
+    _, jacobian = jax.jit(lambda p: curve.slopes(p))(point)
     steps, mapped = 1e-5 * np.eye(len(point)), jax.jit(jax.vmap(log_forward))
     expected = (mapped(point + steps) - mapped(point - steps)).T / 2e-5
     np.testing.assert_allclose(jacobian[:22], expected, atol=1e-7)

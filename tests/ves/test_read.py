@@ -219,7 +219,8 @@ def test_wrong_options_are_named(tmp_path, options, words):
 
 def test_a_table_is_read_without_the_slow_imports(tmp_path):
     script = (
-        "import sys; from jaxinv.io.tabular.tables import read_tables; read_tables(sys.argv[1], []);"
+        "import sys; from jaxinv.io.tabular.tables import read_tables;"
+        "read_tables(sys.argv[1], []);"
         "assert not {'pandas', 'scipy', 'xarray', 'pyproj', 'jax'} & set(sys.modules)"
     )
     subprocess.run([sys.executable, "-c", script, write(tmp_path, LAYOUTS["long"])], check=True)

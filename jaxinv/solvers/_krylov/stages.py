@@ -4,6 +4,7 @@ Each is compiled apart, so that a run outside `jit` pays only for those that it 
 """
 
 from dataclasses import replace
+from functools import partial
 from typing import Any, NamedTuple
 
 import equinox as eqx
@@ -11,7 +12,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from jaxinv._numerics import when
+from jaxinv._numerics import quick_jit, when
 from jaxinv.core.objective import Objective
 from jaxinv.core.problem import Problem
 from jaxinv.core.solver import End
@@ -22,7 +23,8 @@ from jaxinv.solvers._krylov.data_space import sparse_fit
 from jaxinv.solvers._krylov.focusing import focus
 from jaxinv.solvers._krylov.linear import Products, divide, dot, norm
 from jaxinv.solvers._krylov.stabiliser import Stabiliser
-from jaxinv.solvers._krylov.tikhonov import tikhonov
+from jaxinv.solvers._krylov.tikhonov import tikhonov, trace_probe
+from jaxinv.solvers._krylov.weight_rules import NEED_TRACE
 
 MAX_BASIS = 1500  # Lanczos vectors that the smooth stage keeps
 
@@ -75,74 +77,68 @@ class System(eqx.Module):
         return BoundedSystem(self, self.data, target, *bounds, steps, inner)
 
 
-def in_stages(problem: Problem, stabiliser: Stabiliser, plan: Plan, key: Array) -> End:
+def in_stages(problem: Problem, stabiliser: Stabiliser, plan: Plan, key: Array | None) -> End:
     """Each later stage keeps the misfit that the rule chose."""
-    objective = Objective.prepared(problem)
-    # The objective has the bounds, and without them every stage compiles once for all problems.
-    bounded, objective = (
-        objective.bounded,
-        replace(objective, problem=problem._with(lower=None, upper=None)),
-    )
-    system = System(objective, stabiliser, _unexplained(objective))
+    bounded = problem.lower is not None or problem.upper is not None
+    # The objective keeps the bounds. Without its own, a problem compiles each stage only once.
+    objective, data = _prepared(problem)
+    objective = replace(objective, problem=problem._with(lower=None, upper=None))
+    system = System(objective, stabiliser, data)
     inner = "cg" if plan.solver in ("cg", "cgls") else "lanczos"
     solver, basis = "lanczos" if plan.compact else plan.solver, min(plan.max_steps, MAX_BASIS)
-    fit, weight = _smooth(system, key, plan.rule, solver, basis)
-    rule_failed = plan.rule != "discrepancy" and ~fit.solved
+    fit, end = _smooth(system, key, plan.rule, solver, basis)
 
-    def by_the_errors(spent: Array = fit.steps) -> tuple[Iterate, Array]:
-        again, weight = _smooth(system, key, "discrepancy", solver, basis)
-        return again._replace(steps=again.steps + spent), weight
+    def by_the_errors(first: End = end) -> tuple[Iterate, End]:
+        fit, end = _smooth(system, key, "discrepancy", solver, basis)
+        stages = end.kept._replace(rule_failed=first.kept.rule_failed)
+        return fit, end._replace(stop=first.stop, steps=first.steps + end.steps, kept=stages)
 
-    fit, weight = when(rule_failed, by_the_errors, lambda: (fit, weight))
-    target, reference_fits, outside = _assessed(system, fit)
-    out_of_steps, prevented, steps = fit.steps > plan.max_steps, False, fit.steps
+    if plan.rule != "discrepancy":
+        fit, end = when(end.kept.rule_failed, by_the_errors, lambda: (fit, end))
+    if not (bounded or plan.compact):
+        return end
+    smooth, target, outside = _exactly(system, fit)
+    fit, bounds = smooth, None
     if bounded:
-        tolerance = _SETTLED_ENOUGH if plan.compact else _SETTLED
-        unbounded = fit._replace(steps=0 * fit.steps)
-        fit = when(
-            outside,
-            lambda: _bounded(system, unbounded, target, tolerance, plan.max_steps, inner),
-            lambda: unbounded,
-        )
-        prevented, steps = fit.misfit > _FITS * target, steps + fit.steps
-        target = jnp.where(prevented, _FITS * fit.misfit, target)
-        out_of_steps |= prevented & (fit.steps >= plan.max_steps)
-    stop, bounds = jnp.where(rule_failed, Status.AMBIGUOUS, Status.CONVERGED), None
+        settings = _SETTLED_ENOUGH if plan.compact else _SETTLED, plan.max_steps, inner
+        fit = when(outside, lambda: _bounded(system, smooth, target, *settings), lambda: smooth)
+    within = fit
     if plan.compact:
-        smooth = fit._replace(steps=0 * fit.steps, solved=jnp.asarray(True))
-        bounds = _compact_bounds(system, smooth.model)
-        settings = plan.threshold, plan.max_steps, inner, plan.compact
+        start, bounds = _before_compacting(system, within)
+        choices = plan.threshold, plan.max_steps, inner, plan.compact
         fit = when(
-            reference_fits,
-            lambda: smooth,
-            lambda: _compact(system, smooth, target, bounds, *settings),
+            end.kept.reference_fits,
+            lambda: start,
+            lambda: _compact(system, start, target, bounds, *choices),
         )
-        stop, steps = jnp.where(fit.solved | prevented, stop, Status.MAX_STEPS), steps + fit.steps
-    stages = Stages(weight, rule_failed, reference_fits, prevented, out_of_steps, bounds)
-    return _ended(system, fit, stop, steps, stages)
+    return _ended(
+        system, end, target, within, fit if plan.compact else None, bounds, plan.max_steps
+    )
 
 
-@jax.jit
-def _unexplained(objective: Objective) -> Array:
-    return -objective.misses(objective.problem._predict(objective.reference))[0]
+@quick_jit
+def _prepared(problem: Problem) -> tuple[Objective, Array]:
+    """The objective, without the problem that the call would copy, and the data of `System`."""
+    objective = Objective.of(problem)
+    data = -objective.misses(problem._background(objective.reference))[0]
+    return eqx.tree_at(lambda whole: whole.problem, objective, None), data
 
 
-@jax.jit(static_argnames=("rule", "solver", "max_steps"))
+@partial(quick_jit, static_argnames=("rule", "solver", "max_steps"))
 def _smooth(
-    system: System, key: Array, rule: str, solver: str, max_steps: int
-) -> tuple[Iterate, Array]:
-    """The fit, `solved` if the rule was satisfied, and the weight that it chose."""
+    system: System, key: Array | None, rule: str, solver: str, max_steps: int
+) -> tuple[Iterate, End]:
+    """The fit, whose residual is that in the Krylov space, and the end if no stage follows."""
     stabiliser, objective = system.stabiliser, system.objective
     standard = Products(
         lambda y: system.forward(stabiliser.root(y)),
         lambda u: stabiliser.root_transpose(system.transpose(u)),
     )
     square = objective.problem._square_root(system) if solver == "lanczos" else None
-    signs = jax.random.rademacher(key, system.data.shape, system.data.dtype)
     found = tikhonov(
         square or standard,
         system.data,
-        objective.detrended(signs * (objective.weights > 0)),
+        objective.detrended(trace_probe(key, objective.weights)) if rule in NEED_TRACE else None,
         objective.problem._order(),
         objective.count,
         rule,
@@ -151,19 +147,22 @@ def _smooth(
     )
     back_projection = system.transpose(found.multiplier)
     x = stabiliser.root(stabiliser.root_transpose(back_projection) if square else found.model)
-    residual = system.data - system.forward(x)
-    fit = Iterate(x, residual, found.multiplier, back_projection, found.steps, found.settled)
-    return fit, found.weight
+    residual, count = found.weight * found.multiplier, objective.count
+    fit = Iterate(x, residual, found.multiplier, back_projection, found.steps, jnp.asarray(True))
+    rule_failed = ~found.settled & (rule != "discrepancy")
+    reference_fits = dot(system.data, system.data) <= 1.01 * jnp.minimum(fit.misfit, _FITS * count)
+    stages = Stages(found.weight, rule_failed, reference_fits, False, found.steps > max_steps, None)
+    stop = jnp.where(rule_failed, Status.AMBIGUOUS, Status.CONVERGED)
+    return fit, End(objective.reference + x, stop, found.steps, found.weight, kept=stages)
 
 
-@jax.jit
-def _assessed(system: System, fit: Iterate) -> tuple[Array, Array, Array]:
-    """The misfit, whether the reference has no more, and whether the model breaks a bound."""
+@quick_jit
+def _exactly(system: System, fit: Iterate) -> tuple[Iterate, Array, Array]:
+    """The smooth fit with its true residual, its misfit, and whether it breaks a bound."""
     objective = system.objective
+    fit = fit._replace(residual=system.data - system.forward(fit.model), steps=0 * fit.steps)
     model = objective.reference + fit.model
-    allowed = 1.01 * jnp.minimum(fit.misfit, _FITS * objective.count)
-    outside = ((model < objective.lower) | (model > objective.upper)).any()
-    return fit.misfit, dot(system.data, system.data) <= allowed, outside
+    return fit, fit.misfit, ((model < objective.lower) | (model > objective.upper)).any()
 
 
 @jax.jit(static_argnames="inner")
@@ -181,14 +180,15 @@ def _bounded(
     )
 
 
-@jax.jit
-def _compact_bounds(system: System, smooth: Array) -> Array:
+@quick_jit
+def _before_compacting(system: System, smooth: Iterate) -> tuple[Iterate, Array]:
     """Without bounds a compact model shrinks to points, so the smooth model gives missing ones."""
     problem, reference = system.objective.problem, system.objective.reference
-    start, effect = jax.jvp(problem._model, (reference,), (jnp.ones_like(reference),))
-    values = jnp.stack([start, problem._model(reference + _COMPACT_CONTRAST * smooth)])
+    base, effect = jax.jvp(problem._model, (reference,), (jnp.ones_like(reference),))
+    values = jnp.stack([base, problem._model(reference + _COMPACT_CONTRAST * smooth.model)])
     values = jnp.where(effect != 0, values, jnp.nan)
-    return jnp.stack([jnp.nanmin(values), jnp.nanmax(values)])
+    start = smooth._replace(steps=0 * smooth.steps, solved=jnp.asarray(True))
+    return start, jnp.stack([jnp.nanmin(values), jnp.nanmax(values)])
 
 
 @jax.jit(static_argnames=("inner", "kind"))
@@ -203,6 +203,7 @@ def _compact(
     kind: str,
 ) -> Iterate:
     objective = system.objective
+    target = jnp.where(smooth.misfit > _FITS * target, _FITS * smooth.misfit, target)
     guesses = objective.problem._with(lower=bounds[0], upper=bounds[1])._bounds()
     lower, upper = (
         jnp.where(jnp.isfinite(given), given, guess)
@@ -215,12 +216,28 @@ def _compact(
     return focus(bounded, smooth, contrast, lambda x: _blur(x.reshape(shape)).ravel(), threshold)
 
 
-@jax.jit
-def _ended(system: System, fit: Iterate, stop: Array, steps: Array, stages: Stages) -> End:
-    objective = system.objective
+@quick_jit
+def _ended(
+    system: System,
+    smooth: End,
+    target: Array,
+    within: Iterate,
+    compact: Iterate | None,
+    bounds: Any,
+    most: int,
+) -> End:
+    objective, fit = system.objective, within if compact is None else compact
+    prevented = within.misfit > _FITS * target
+    out_of_steps = smooth.kept.out_of_steps | (prevented & (within.steps >= most))
+    stages = smooth.kept._replace(
+        bounds_prevent_fit=prevented, out_of_steps=out_of_steps, bounds=bounds
+    )
+    stop, steps = smooth.stop, smooth.steps + within.steps
+    if compact is not None:
+        stop, steps = jnp.where(fit.solved | prevented, stop, Status.MAX_STEPS), steps + fit.steps
     model = jnp.clip(objective.reference + fit.model, objective.lower, objective.upper)
     weight = jnp.where(
-        norm(fit.multiplier) > 0, norm(fit.residual) / norm(fit.multiplier), stages.weight
+        within.steps > 0, divide(norm(fit.residual), norm(fit.multiplier)), smooth.weight
     )
     return End(model, stop, steps, weight, kept=stages)
 

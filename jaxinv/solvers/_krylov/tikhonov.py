@@ -11,7 +11,6 @@ from jaxinv.solvers._krylov import bidiagonal
 from jaxinv.solvers._krylov.cgls import cgls
 from jaxinv.solvers._krylov.linear import LinearOperator, divide, dot, norm
 from jaxinv.solvers._krylov.weight_rules import (
-    NEED_TRACE,
     Trial,
     choose,
     discrepancy,
@@ -32,10 +31,16 @@ class Regularised(NamedTuple):
     settled: Any  # whether the rule found what it looks for
 
 
+def trace_probe(key: Array | None, weights: Array) -> Array:
+    """Random signs for Hutchinson's trace estimate, on the data that have a weight."""
+    key = jax.random.key(0) if key is None else key
+    return jax.random.rademacher(key, weights.shape, weights.dtype) * (weights > 0)
+
+
 def tikhonov(
     operator: LinearOperator,
     data: Array,
-    probe: Array,
+    probe: Array | None,
     order: Any,
     count: Any,
     rule: str = "discrepancy",
@@ -46,19 +51,18 @@ def tikhonov(
     """Solve for data of unit variance, to a relative error in x of at most `tolerance`.
 
     "lanczos" answers every trial weight from one bidiagonalization; "lsqr" and "cgls" solve
-    again for each. `probe` holds random signs for Hutchinson's trace estimate, and `order` lists
+    again for each. `probe` is `trace_probe`, for the rules that need one, and `order` lists
     the data so that neighbours follow each other, for the periodogram. `count` is the misfit
     that noise is expected to give.
     """
-    needed = probe if rule in NEED_TRACE else None
     if solver == "lanczos":
-        return _bidiagonalize_once(operator, data, needed, order, count, rule, tolerance, max_steps)
+        return _bidiagonalize_once(operator, data, probe, order, count, rule, tolerance, max_steps)
     solve = cgls if solver == "cgls" else bidiagonal.lsqr
     return _solve_for_each(
         operator,
         lambda right, weight: solve(operator, right, weight, tolerance, max_steps),
         data,
-        needed,
+        probe,
         order,
         count,
         rule,
