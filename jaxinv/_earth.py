@@ -6,10 +6,12 @@ import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jaxtyping import Float
 
 from jaxinv._checks import model_values
 from jaxinv._errors import InputError
 from jaxinv._numerics import is_known
+from jaxinv._types import AnyArray, ArrayLike
 
 # Ω·m. Massive sulphides and graphite reach 0.001, and cold ice and dry salt 1e7.
 _PLAUSIBLE = (1e-4, 1e8)
@@ -25,10 +27,14 @@ class LayeredEarth(eqx.Module):
     Leading axes are a batch of earths. NaN marks an earth that an inversion failed to find.
     """
 
-    resistivity: Any
-    thickness: Any
+    resistivity: Float[AnyArray, "*batch layers"]
+    thickness: Float[AnyArray, "*batch layers-1"]
 
-    def __init__(self, resistivity: Any, thickness: Any = ()) -> None:
+    def __init__(
+        self,
+        resistivity: Float[ArrayLike, "*batch layers"],
+        thickness: Float[ArrayLike, "*batch layers-1"] = (),
+    ) -> None:
         self.resistivity = _checked("resistivity", resistivity, zero_allowed=False)
         self.thickness = _checked("thickness", thickness, zero_allowed=True)
         layers, thicknesses = self.resistivity.shape[-1], self.thickness.shape[-1]
@@ -39,7 +45,7 @@ class LayeredEarth(eqx.Module):
             )
 
     @property
-    def top(self) -> Any:
+    def top(self) -> Float[AnyArray, "*batch layers"]:
         """Depth to the top of each layer in m, shape (..., layers)."""
         xp = jnp if isinstance(self.thickness, jax.Array) else np
         surface = xp.zeros((*self.thickness.shape[:-1], 1), self.thickness.dtype)

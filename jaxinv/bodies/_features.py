@@ -5,14 +5,17 @@ from typing import Any, NamedTuple
 
 import jax
 import numpy as np
+from jaxtyping import Float
 
 from jaxinv._errors import InputError
+from jaxinv._types import AnyArray
 from jaxinv.batch.chunks import map_chunks
 from jaxinv.batch.devices import spread_loops
 from jaxinv.bodies._peak import Peak, Stations, fit_peak
 from jaxinv.bodies._profile import Batch, Profile, regional_terms, scatter
 
 CHUNK = 64
+PerProfile = float | Float[AnyArray, " profiles"]  # `features` gives floats
 
 
 class Features(NamedTuple):
@@ -22,16 +25,16 @@ class Features(NamedTuple):
     bottomless thin cylinder.
     """
 
-    f1: Any  # x₅₀ / x₇₅
-    f2: Any  # (x₂₅ − x₆₆) / (x₆₆ − x₇₅)
-    f3: Any  # x₇₅ / x₅₀
-    f4: Any  # (x₅₀ − x₇₅) / (x₂₅ − x₅₀)
-    f5: Any  # x₂₅ / x₅₀
-    f6: Any  # ∫ g dx over the profile, mGal·m
-    f7: Any  # x₅₀, m
-    f8: Any  # x₇₅, m
-    f9: Any  # the peak, mGal
-    centre: Any  # where the peak is, m
+    f1: PerProfile  # x₅₀ / x₇₅
+    f2: PerProfile  # (x₂₅ − x₆₆) / (x₆₆ − x₇₅)
+    f3: PerProfile  # x₇₅ / x₅₀
+    f4: PerProfile  # (x₅₀ − x₇₅) / (x₂₅ − x₅₀)
+    f5: PerProfile  # x₂₅ / x₅₀
+    f6: PerProfile  # ∫ g dx over the profile, mGal·m
+    f7: PerProfile  # x₅₀, m
+    f8: PerProfile  # x₇₅, m
+    f9: PerProfile  # the peak, mGal
+    centre: PerProfile  # where the peak is, m
 
 
 def features(profile: Profile, regional: str = "none") -> Features:

@@ -8,10 +8,12 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
+from jaxtyping import Float
 
 from jaxinv._checks import check_type, model_values
 from jaxinv._errors import InputError
 from jaxinv._numerics import batch_shape, float_of
+from jaxinv._types import ArrayLike
 from jaxinv.bodies._shapes import Body
 
 MGAL_PER_DENSITY_METRE = 6.6743e-11 * 1e5  # G, in mGal per (kg/m³) per m
@@ -20,7 +22,9 @@ MGAL_PER_DENSITY_METRE = 6.6743e-11 * 1e5  # G, in mGal per (kg/m³) per m
 _FIT_NODES, _FORWARD_NODES = 20, 96
 
 
-def forward(x: Any, body: Any, density: Any) -> Array:
+def forward(
+    x: Float[ArrayLike, "*stations"], body: Body, density: Float[ArrayLike, "#*batch"]
+) -> Float[Array, "..."]:
     """The anomaly in mGal, positive over excess mass, at stations on flat ground.
 
     It works under `jit`, `vmap` and `grad`. But for the exact cylinder, the formulas are the

@@ -3,7 +3,7 @@
 import dataclasses
 from collections.abc import Iterator, Sequence
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, overload
 
 import jax
 import jax.numpy as jnp
@@ -34,7 +34,11 @@ _CLEAR_GAIN = 16.0  # in the sum of squares: four standard deviations for one mo
 _STATIONS_AT_ONCE = 2**18
 
 
-def invert(
+@overload
+def invert(profiles: Profile, density: float, **options: Any) -> Result: ...
+@overload
+def invert(profiles: Sequence[Profile], density: float, **options: Any) -> list[Result]: ...
+def invert(  # type: ignore[misc]
     profiles: Profile | Sequence[Profile],
     density: float,
     *,
@@ -48,7 +52,7 @@ def invert(
     uncertainty: bool = False,
     seed: int = 0,
     progress: Progress | None = None,
-) -> Any:
+) -> Result | list[Result]:
     """Find the shape, depth and size of the body under each profile.
 
     Networks choose between a sphere and a vertical cylinder and estimate their sizes, after Olfati,

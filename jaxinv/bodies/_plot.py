@@ -28,10 +28,8 @@ def plot(result: Result) -> "Figure":
     profile, verdict = result.profile, headline(result.status, result.flags)
     title = f"{profile.name}: {verdict}, Δρ {result.density:g} kg/m³"
     figure = new_figure(8.5, 8, title, layout=False)
-    data, section = (
-        figure.add_axes((0.1, 0.57, 0.87, 0.36)),
-        figure.add_axes((0.1, 0.14, 0.87, 0.4)),
-    )
+    data = figure.add_axes((0.1, 0.57, 0.87, 0.36))
+    section = figure.add_axes((0.1, 0.14, 0.87, 0.4))
     left, right, base = _view(result, 0.4 * 8 / (0.87 * 8.5))
     bars = profile.gravity[:, None] + result.error[:, None] * [-1, 1, np.nan]
     data.plot(np.repeat(profile.x, 3), bars.ravel(), color=MUTED, linewidth=0.5)

@@ -7,10 +7,12 @@ from typing import Any
 import equinox as eqx
 import jax
 import numpy as np
+from jaxtyping import Float
 
 from jaxinv._checks import check_choice
 from jaxinv._errors import InputError
 from jaxinv._numerics import default_float
+from jaxinv._types import ArrayLike
 from jaxinv.bodies._peak import Stations
 from jaxinv.io.limits import check_limit
 
@@ -33,18 +35,18 @@ class Profile(eqx.Module):
         azimuth: Its direction in degrees east of north.
     """
 
-    x: np.ndarray
-    gravity: np.ndarray
-    std: np.ndarray | None
+    x: Float[np.ndarray, " stations"]
+    gravity: Float[np.ndarray, " stations"]
+    std: Float[np.ndarray, " stations"] | None
     name: str = eqx.field(static=True)
     origin: tuple[float, float] | None = eqx.field(static=True)
     azimuth: float | None = eqx.field(static=True)
 
     def __init__(
         self,
-        x: Any,
-        gravity: Any,
-        std: Any = None,
+        x: Float[ArrayLike, " stations"],
+        gravity: Float[ArrayLike, " stations"],
+        std: Float[ArrayLike, "#stations"] | None = None,
         name: str = "profile",
         origin: tuple[float, float] | None = None,
         azimuth: float | None = None,

@@ -1,9 +1,11 @@
 """What an inversion for a simple body returns."""
 
-from typing import Any
+from jaxtyping import Float
 
+from jaxinv._types import AnyArray
 from jaxinv.bodies._features import Features
 from jaxinv.bodies._profile import Profile
+from jaxinv.bodies._shapes import Body
 from jaxinv.core.result import Described
 
 
@@ -29,19 +31,19 @@ class Fit(Described):
         effective_samples: The least effective sample size of any parameter.
     """
 
-    body: Any
+    body: Body
     probability: float
-    predicted: Any
-    regional: Any
+    predicted: Float[AnyArray, " stations"]
+    regional: Float[AnyArray, " stations"]
     chi2: float
     rms: float
     standard_error: dict[str, float]
-    covariance: Any
+    covariance: Float[AnyArray, "lengths lengths"] | None
     error_scale: float
     status: str
     note: str
-    ranges: dict[str, Any] | None = None
-    samples: dict[str, Any] | None = None
+    ranges: dict[str, Float[AnyArray, "2"]] | None = None
+    samples: dict[str, Float[AnyArray, " draws"]] | None = None
     rhat: float | None = None
     effective_samples: float | None = None
     flags: str = ""
@@ -62,18 +64,18 @@ class Result(Described):
 
     profile: Profile
     density: float
-    error: Any
+    error: Float[AnyArray, " stations"]
     fits: tuple[Fit, ...]
     features: Features | None
     status: str
     note: str
 
     @property
-    def body(self) -> Any:
+    def body(self) -> Body | None:
         return self.fits[0].body if self.fits else None
 
     @property
-    def model(self) -> Any:
+    def model(self) -> Body | None:
         """`body`, by the name that every method's result has."""
         return self.body
 
@@ -82,7 +84,7 @@ class Result(Described):
         return self.fits[0].flags if self.fits else ""
 
     @property
-    def predicted(self) -> Any:
+    def predicted(self) -> Float[AnyArray, " stations"]:
         return self.fits[0].predicted if self.fits else self.profile.gravity * float("nan")
 
     @property

@@ -1,14 +1,18 @@
 """The simple bodies. Lengths are in m, `x` is along the profile and depth is positive down."""
 
 import dataclasses
-from typing import Any, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import equinox as eqx
 import numpy as np
+from jaxtyping import Float
 
 from jaxinv._checks import model_values
 from jaxinv._errors import InputError
 from jaxinv._numerics import is_known
+from jaxinv._types import AnyArray
+
+PerBody = Float[AnyArray, "*batch"] | float
 
 
 class Body(eqx.Module):
@@ -24,6 +28,10 @@ class Body(eqx.Module):
     def __post_init__(self) -> None:
         for name in (field.name for field in dataclasses.fields(self)):
             setattr(self, name, _checked(self, name))
+
+    if TYPE_CHECKING:  # each shape has lengths of its own
+
+        def __getattr__(self, name: str) -> Any: ...
 
 
 def _checked(body: Body, name: str) -> Any:
@@ -47,9 +55,9 @@ def _checked(body: Body, name: str) -> Any:
 class Sphere(Body):
     """A sphere with its centre at `depth` under `x`. It attracts as a point mass does."""
 
-    depth: Any
-    radius: Any
-    x: Any = 0.0
+    depth: PerBody
+    radius: PerBody
+    x: PerBody = 0.0
 
     shape, sizes, depth_to = "sphere", ("depth", "radius"), "centre"
 
@@ -57,10 +65,10 @@ class Sphere(Body):
 class Cylinder(Body):
     """A vertical cylinder from `depth` down to `depth + height`, with its axis at `x`."""
 
-    depth: Any
-    radius: Any
-    height: Any
-    x: Any = 0.0
+    depth: PerBody
+    radius: PerBody
+    height: PerBody
+    x: PerBody = 0.0
 
     shape, sizes, depth_to = "cylinder", ("depth", "radius", "height"), "top"
 
@@ -68,10 +76,10 @@ class Cylinder(Body):
 class ThinCylinder(Body):
     """A `Cylinder` with its mass on its axis, which is close when radius ≪ depth."""
 
-    depth: Any
-    radius: Any
-    height: Any
-    x: Any = 0.0
+    depth: PerBody
+    radius: PerBody
+    height: PerBody
+    x: PerBody = 0.0
 
     shape, sizes, depth_to = "thin-cylinder", ("depth", "radius", "height"), "top"
 
@@ -79,9 +87,9 @@ class ThinCylinder(Body):
 class HorizontalCylinder(Body):
     """An endless cylinder square to the profile, with its axis at `depth` under `x`."""
 
-    depth: Any
-    radius: Any
-    x: Any = 0.0
+    depth: PerBody
+    radius: PerBody
+    x: PerBody = 0.0
 
     shape, sizes, depth_to = "horizontal-cylinder", ("depth", "radius"), "centre"
 
@@ -92,10 +100,10 @@ class Dyke(Body):
     `width` is its full width, centred on `x`.
     """
 
-    depth: Any
-    width: Any
-    height: Any
-    x: Any = 0.0
+    depth: PerBody
+    width: PerBody
+    height: PerBody
+    x: PerBody = 0.0
 
     shape, sizes, depth_to = "dyke", ("depth", "width", "height"), "top"
 
@@ -106,10 +114,10 @@ class Fault(Body):
     It runs on for ever towards greater x if `side` is 1, and towards smaller x if it is -1.
     """
 
-    depth: Any
-    height: Any
-    x: Any = 0.0
-    side: Any = 1
+    depth: PerBody
+    height: PerBody
+    x: PerBody = 0.0
+    side: PerBody = 1
 
     shape, sizes, depth_to = "fault", ("depth", "height"), "top"
 

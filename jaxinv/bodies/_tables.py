@@ -45,7 +45,7 @@ def shape_columns(name: str, results: Sequence[Result]) -> Columns:
     rows = []
     for shape in dict.fromkeys(fit.body.shape for fit in fits):
         own = [fit.body for fit in fits if fit.body.shape == shape]
-        decided = sum(len(r.fits) == 1 and r.body.shape == shape for r in results)
+        decided = sum(len(r.fits) == 1 and r.fits[0].body.shape == shape for r in results)
         depths = [body.depth for body in own]
         medians = {
             f"{size}_m": np.median([getattr(body, size, np.nan) for body in own])

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jaxtyping import Bool, Float
 
 from jaxinv.batch.chunks import map_chunks
 from jaxinv.batch.devices import spread
@@ -25,10 +26,10 @@ class Bodies(NamedTuple):
     `depth` is to a sphere's centre or a cylinder's top. A sphere's height means nothing.
     """
 
-    is_cylinder: np.ndarray
-    depth: np.ndarray
-    radius: np.ndarray
-    height: np.ndarray
+    is_cylinder: Bool[np.ndarray, " bodies"]
+    depth: Float[np.ndarray, " bodies"]
+    radius: Float[np.ndarray, " bodies"]
+    height: Float[np.ndarray, " bodies"]
 
 
 def standard_bodies(rng: np.random.Generator, count: int) -> Bodies:

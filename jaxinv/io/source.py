@@ -125,12 +125,6 @@ class Source:
             raise InputError(f"{self.name}: cannot be read: {error.strerror or error}") from None
 
 
-def read_bytes(path: PathLike) -> bytes:
-    """The whole file, decompressed."""
-    with closing(Source(path)) as source:
-        return source.bytes()
-
-
 def read_text(path: PathLike, encoding: str | None = None) -> str:
     """The whole file, decompressed and decoded, with every line ended by "\\n"."""
     with closing(Source(path)) as source:

@@ -6,11 +6,13 @@ import equinox as eqx
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
+from jaxtyping import Float
 
 from jaxinv import solvers
 from jaxinv._checks import whole_number
 from jaxinv._earth import LayeredEarth
 from jaxinv._errors import InputError
+from jaxinv._types import AnyArray, ArrayLike
 from jaxinv.core.objective import Objective
 from jaxinv.core.solve import solve
 from jaxinv.io.limits import MAX_LAYERS
@@ -38,17 +40,17 @@ class Occam(Method):
     """
 
     layers: int = eqx.field(static=True)
-    thickness: Any
+    thickness: Float[AnyArray, " layers-1"] | None
     free_thickness: bool = eqx.field(static=True)
     order: int = eqx.field(static=True)
     blocky: bool = eqx.field(static=True)
-    target: Any
+    target: float
 
     def __init__(
         self,
         layers: int | None = None,
         *,
-        thickness: Any = None,
+        thickness: Float[ArrayLike, " layers-1"] | None = None,
         free_thickness: bool = False,
         order: int = 1,
         blocky: bool = False,

@@ -101,7 +101,7 @@ def trimmed(
         uncertainty,
         covariance=uncertainty.covariance[parameters],
         resolution=uncertainty.resolution[parameters],
-        samples=fewer(uncertainty.samples),
+        samples=uncertainty.samples and fewer(uncertainty.samples),
         **{field: getattr(uncertainty, field)[kept] for field, kept in rows.items()},
     )
 

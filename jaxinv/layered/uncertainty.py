@@ -1,13 +1,13 @@
 """The range of layered models that fit one station."""
 
-from typing import Any
-
 import equinox as eqx
 import jax.numpy as jnp
 from jax import Array
+from jaxtyping import Float
 
 from jaxinv._earth import LayeredEarth
 from jaxinv._numerics import einsum
+from jaxinv._types import AnyArray
 from jaxinv.core.appraisal import Appraisal
 from jaxinv.core.verdict import NORMAL_95, error_scale
 
@@ -31,17 +31,17 @@ class Uncertainty(eqx.Module):
         effective_samples: The least effective sample size of any parameter.
     """
 
-    resistivity: Any
-    thickness: Any
-    depth: Any
-    conductance: Any
-    transverse_resistance: Any
-    error_scale: Any
-    covariance: Any
-    resolution: Any
-    samples: Any = None
-    rhat: Any = None
-    effective_samples: Any = None
+    resistivity: Float[AnyArray, "*batch layers 2"]
+    thickness: Float[AnyArray, "*batch layers-1 2"]
+    depth: Float[AnyArray, "*batch layers-1 2"]
+    conductance: Float[AnyArray, "*batch layers-1 2"]
+    transverse_resistance: Float[AnyArray, "*batch layers-1 2"]
+    error_scale: Float[AnyArray, "*batch"]
+    covariance: Float[AnyArray, "*batch parameters parameters"]
+    resolution: Float[AnyArray, "*batch parameters parameters"]
+    samples: LayeredEarth | None = None
+    rhat: Float[AnyArray, "*batch"] | None = None
+    effective_samples: Float[AnyArray, "*batch"] | None = None
 
 
 def quantities(resistivity: Array, thickness: Array) -> dict[str, Array]:
@@ -76,7 +76,8 @@ def from_appraisal(
         thickness - resistivity[:-1],
         thickness + resistivity[:-1],
     ]
-    values, ranges = quantities(earth.resistivity, earth.thickness), {}
+    values = quantities(earth.resistivity, earth.thickness)
+    ranges: dict[str, AnyArray] = {}
     for (name, value), slope in zip(values.items(), slopes, strict=True):
         reach = NORMAL_95 * jnp.sqrt(jnp.abs(einsum("qi,ij,qj->q", slope, covariance, slope)))
         ranges[name] = value[:, None] * jnp.exp(jnp.stack([-reach, reach], axis=1))

@@ -5,9 +5,11 @@ from typing import Any
 
 import equinox as eqx
 import numpy as np
+from jaxtyping import Float
 
 from jaxinv._checks import floats
 from jaxinv._errors import InputError, warn
+from jaxinv._types import ArrayLike
 
 DEFAULT_ERROR = 0.1
 # Half the relative error of ρa, in radians, rounded as is customary: 10% goes with 2.9°.
@@ -32,12 +34,12 @@ class Data(eqx.Module):
         azimuth: Direction in which `x` grows, degrees east of north, if known.
     """
 
-    x: np.ndarray
-    periods: np.ndarray
-    rhoa: np.ndarray
-    phase: np.ndarray
-    rhoa_error: np.ndarray
-    phase_error: np.ndarray
+    x: Float[np.ndarray, " stations"]
+    periods: Float[np.ndarray, " periods"]
+    rhoa: Float[np.ndarray, "2 stations periods"]
+    phase: Float[np.ndarray, "2 stations periods"]
+    rhoa_error: Float[np.ndarray, "2 stations periods"]
+    phase_error: Float[np.ndarray, "2 stations periods"]
     names: tuple[str, ...] = eqx.field(static=True)
     modes: tuple[str, ...] = eqx.field(static=True)
     strike: float | None = eqx.field(static=True)
@@ -45,12 +47,12 @@ class Data(eqx.Module):
 
     def __init__(
         self,
-        x: Any,
-        periods: Any,
-        rhoa: Any,
-        phase: Any,
-        rhoa_error: Any = 0.0,
-        phase_error: Any = 0.0,
+        x: Float[ArrayLike, " stations"],
+        periods: Float[ArrayLike, " periods"],
+        rhoa: Float[ArrayLike, "2 stations periods"],
+        phase: Float[ArrayLike, "2 stations periods"],
+        rhoa_error: Float[ArrayLike, "2 stations periods"] | float = 0.0,
+        phase_error: Float[ArrayLike, "2 stations periods"] | float = 0.0,
         *,
         names: Sequence[str] | None = None,
         modes: Sequence[str] = ("TE", "TM"),

@@ -1,7 +1,7 @@
 """From observed data to a model, by any method."""
 
 import dataclasses
-from typing import Any
+from typing import Any, overload
 
 import jax
 import numpy as np
@@ -24,25 +24,32 @@ from jaxinv.mt._blocks import TOLERANCE, BlockProblem, block_result, held
 from jaxinv.mt._curve import curves_of
 from jaxinv.mt._data import DEFAULT_ERROR, Data, errors, observed, prepared
 from jaxinv.mt._guess import blocks_like, near_ranges, sensed_ranges, spread_blocks
-from jaxinv.mt._invert1d import invert_1d, reconciled
+from jaxinv.mt._invert1d import LayeredResult, invert_1d, reconciled
 from jaxinv.mt._methods import Genetic, Neural, Occam, Ridge
 from jaxinv.mt._models import Section
 from jaxinv.mt._parameters import layout_of
 from jaxinv.mt._periods import shared
+from jaxinv.mt._result import Result
 from jaxinv.mt._section import SectionProblem, invert_section
 from jaxinv.mt.networks._method import invert_neural, network_problem
 
+Method = Occam | Ridge | Neural | Occam1D | Layers  # `Genetic` is a kind of `Layers`
 
-def invert(
+
+@overload
+def invert(data: Data, method: Occam | Ridge | Neural | None = None, **options: Any) -> Result: ...
+@overload
+def invert(data: Data, method: Occam1D | Layers, **options: Any) -> Result | LayeredResult: ...
+def invert(  # type: ignore[misc]
     data: Data,
-    method: Any = None,
+    method: Method | None = None,
     *,
     error: float = DEFAULT_ERROR,
     phase_error: float | None = None,
     uncertainty: bool = False,
     seed: int = 0,
     progress: Report | None = None,
-) -> Any:
+) -> Result | LayeredResult:
     """Find a model that explains the data.
 
     Args:
@@ -62,7 +69,7 @@ def invert(
 
 def problem(
     data: Data,
-    method: Any = None,
+    method: Method | None = None,
     *,
     layers: int | None = None,
     error: float = DEFAULT_ERROR,
@@ -127,7 +134,7 @@ def _checked(
     """The data as they are inverted, the method, and the flags, in 1D for each station."""
     check_type("the data", data, Data, "an mt.Data, as mt.read returns")
     wanted = "mt.Occam(), Ridge(), Genetic(), Neural(), Occam1D() or Layers(n)"
-    check_type("the method", method, Occam | Ridge | Neural | Occam1D | Layers | None, wanted)
+    check_type("the method", method, Method | None, wanted)
     if isinstance(method, Layers) and type(method) not in (Layers, Genetic, genetic.Genetic):
         raise InputError(
             f"the method must be {wanted}; ves.{type(method).__name__} is for soundings"
@@ -139,11 +146,8 @@ def _checked(
     flags = flagged(Flag.MASKED_DATA, masked) | flagged(Flag.ASSUMED_ERRORS, assumed)
     if is_1d(method):
         return used, method, flags
-    return (
-        used,
-        method,
-        np.bitwise_or.reduce(flags | flagged(Flag.ASSUMED_STRIKE, data.modes[0] != "TE")),
-    )
+    flags = flags | flagged(Flag.ASSUMED_STRIKE, data.modes[0] != "TE")
+    return used, method, np.bitwise_or.reduce(flags)
 
 
 def _block_problem(
@@ -154,7 +158,7 @@ def _block_problem(
         start = spread_blocks(data, int(method.layers), int(method.blocks or 1))
     elif start is None:
         smooth = invert_section(data, 0, Occam(static_shift=method.static_shift), progress=progress)
-        assert isinstance(smooth.model, Section)
+        assert isinstance(smooth.model, Section) and smooth.sensitivity is not None
         start = blocks_like(smooth.model, smooth.sensitivity, data.x, int(method.blocks or 1))
     layout = layout_of(start)
 

@@ -4,9 +4,11 @@ from typing import Any
 
 import jax
 import numpy as np
+from jaxtyping import Bool, Float, Shaped
 
 from jaxinv._earth import LayeredEarth
 from jaxinv._numerics import default_float
+from jaxinv._types import AnyArray, Text
 from jaxinv.batch.chunks import Progress, map_chunks
 from jaxinv.batch.devices import spread
 from jaxinv.core.result import Described, add_note
@@ -47,16 +49,16 @@ class LayeredResult(Described):
 
     data: Data
     fitted: Data
-    averaged: Any
+    averaged: Bool[AnyArray, " stations"]
     earth: LayeredEarth
     predicted: Response
-    chi2: Any
-    status: Any
-    note: Any
-    depth_of_investigation: Any
-    details: dict[str, Any]
+    chi2: Float[AnyArray, " stations"]
+    status: Text
+    note: Text
+    depth_of_investigation: Float[AnyArray, " stations"]
+    details: dict[str, Shaped[AnyArray, " stations"]]
     uncertainty: Uncertainty | None
-    flags: Any = ""
+    flags: Text = ""
 
     @property
     def model(self) -> LayeredEarth:

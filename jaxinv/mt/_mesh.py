@@ -1,11 +1,11 @@
 """Meshes for the 2D solver: given ones, and the settings of automatic ones."""
 
-from typing import Any
-
 import equinox as eqx
 import numpy as np
+from jaxtyping import Float
 
 from jaxinv._errors import InputError
+from jaxinv._types import AnyArray, ArrayLike
 from jaxinv.mt._models import checked_edges
 
 MAX_ORDER = 6
@@ -47,17 +47,17 @@ class Mesh(eqx.Module):
         tolerance: of the series that gives all periods of a band from one factorisation.
     """
 
-    x: Any
-    depth: Any
-    height: Any
+    x: Float[AnyArray, " columns+1"]
+    depth: Float[AnyArray, " rows+1"]
+    height: Float[AnyArray, " air_rows+1"]
     order: tuple[int, int] = eqx.field(static=True)
     tolerance: float = eqx.field(static=True)
 
     def __init__(
         self,
-        x: Any,
-        depth: Any,
-        height: Any = None,
+        x: Float[ArrayLike, " columns+1"],
+        depth: Float[ArrayLike, " rows+1"],
+        height: Float[ArrayLike, " air_rows+1"] | None = None,
         order: int | tuple[int, int] = 1,
         tolerance: float = 1e-5,
     ) -> None:

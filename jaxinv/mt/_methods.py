@@ -98,12 +98,8 @@ class Genetic(genetic.Genetic):
         refine: float = 1.0,
         **search: Any,
     ) -> None:
-        self.blocks, self.start, self.static_shift, self.refine = (
-            blocks,
-            start,
-            static_shift,
-            refine,
-        )
+        self.blocks, self.start = blocks, start
+        self.static_shift, self.refine = static_shift, refine
         self.fixed = fixed if isinstance(fixed, str) else tuple(fixed)
         _check_blocks(self)
         if start is not None and (layers or blocks):

@@ -8,11 +8,16 @@ from typing import Any
 
 import equinox as eqx
 import numpy as np
+from jaxtyping import Float
 
 from jaxinv._checks import model_values
 from jaxinv._earth import LayeredEarth
 from jaxinv._errors import InputError
 from jaxinv._numerics import is_known
+from jaxinv._types import AnyArray, ArrayLike
+
+Pair = Float[ArrayLike, "*batch 2"]
+Edges = Float[ArrayLike, " cells+1"]
 
 
 class Block(eqx.Module):
@@ -24,11 +29,11 @@ class Block(eqx.Module):
         resistivity: Ω·m.
     """
 
-    x: Any
-    depth: Any
-    resistivity: Any
+    x: Float[AnyArray, "*batch 2"]
+    depth: Float[AnyArray, "*batch 2"]
+    resistivity: Float[AnyArray, "*batch"]
 
-    def __init__(self, x: Any, depth: Any, resistivity: Any) -> None:
+    def __init__(self, x: Pair, depth: Pair, resistivity: Float[ArrayLike, "*batch"]) -> None:
         self.x = checked_edges("a block's x", x, pair=True)
         self.depth = checked_edges("a block's depth", depth, pair=True)
         self.resistivity = _resistivity("a block's resistivity", resistivity, dimensions=0)
@@ -43,10 +48,14 @@ class Polygon(eqx.Module):
         resistivity: Ω·m.
     """
 
-    vertices: Any
-    resistivity: Any
+    vertices: Float[AnyArray, "*batch vertices 2"]
+    resistivity: Float[AnyArray, "*batch"]
 
-    def __init__(self, vertices: Any, resistivity: Any) -> None:
+    def __init__(
+        self,
+        vertices: Float[ArrayLike, "*batch vertices 2"],
+        resistivity: Float[ArrayLike, "*batch"],
+    ) -> None:
         self.vertices = _array("a polygon's vertices", vertices)
         self.resistivity = _resistivity("a polygon's resistivity", resistivity, dimensions=0)
         if self.vertices.ndim < 2 or self.vertices.shape[-1] != 2 or self.vertices.shape[-2] < 3:
@@ -72,7 +81,10 @@ class BlockModel(eqx.Module):
     polygons: tuple[Polygon, ...]
 
     def __init__(
-        self, host: Any, blocks: Sequence[Block] = (), polygons: Sequence[Polygon] = ()
+        self,
+        host: LayeredEarth | float,
+        blocks: Sequence[Block] = (),
+        polygons: Sequence[Polygon] = (),
     ) -> None:
         self.host = host if isinstance(host, LayeredEarth) else LayeredEarth(host)
         self.blocks, self.polygons = tuple(blocks), tuple(polygons)
@@ -91,11 +103,13 @@ class Section(eqx.Module):
         resistivity: Ω·m, shape (rows, columns), top row first.
     """
 
-    x: Any
-    depth: Any
-    resistivity: Any
+    x: Float[AnyArray, " columns+1"]
+    depth: Float[AnyArray, " rows+1"]
+    resistivity: Float[AnyArray, "*batch rows columns"]
 
-    def __init__(self, x: Any, depth: Any, resistivity: Any) -> None:
+    def __init__(
+        self, x: Edges, depth: Edges, resistivity: Float[ArrayLike, "*batch rows columns"]
+    ) -> None:
         self.x = checked_edges("a section's x", x)
         self.depth = checked_edges("a section's depth", depth, from_zero=True)
         self.resistivity = _resistivity("a section's resistivity", resistivity, dimensions=2)

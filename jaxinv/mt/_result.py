@@ -3,8 +3,10 @@
 from typing import Any
 
 import numpy as np
+from jaxtyping import Float
 
 from jaxinv._numerics import on_host
+from jaxinv._types import AnyArray
 from jaxinv.core.result import Described
 from jaxinv.core.solution import Solution
 from jaxinv.core.status import flags_text, status_text
@@ -45,17 +47,17 @@ class Result(Described):
     data: Data
     model: Section | BlockModel
     predicted: Response
-    residual: Any
+    residual: Float[AnyArray, "2 2 stations periods"]
     chi2: float
     status: str
     steps: int
-    static_shift: Any
-    sensitivity: Any = None
+    static_shift: Float[AnyArray, "2 stations"]
+    sensitivity: Float[AnyArray, "rows columns"] | None = None
     parameters: tuple[str, ...] = ()
-    values: Any = None
-    deviation: Any = None
-    resolution: Any = None
-    covariance: Any = None
+    values: Float[AnyArray, " parameters"] | None = None
+    deviation: Float[AnyArray, " parameters"] | Float[AnyArray, "rows columns"] | None = None
+    resolution: Float[AnyArray, " parameters"] | Float[AnyArray, "rows columns"] | None = None
+    covariance: Float[AnyArray, "parameters parameters"] | None = None
     start_chi2: float = float("nan")
     note: str = ""
     flags: str = ""
@@ -70,10 +72,8 @@ def fit_of(data: Data, solution: Solution, static_shift: Any) -> dict[str, Any]:
     """The fields of a `Result` that follow from a solution and the static shifts."""
     shift = np.array(np.broadcast_to(static_shift, data.rhoa.shape[:2]))
     response = on_host(solution._response)
-    impedance, rhoa = (
-        response.impedance * np.sqrt(shift)[..., None],
-        response.rhoa * shift[..., None],
-    )
+    impedance = response.impedance * np.sqrt(shift)[..., None]
+    rhoa = response.rhoa * shift[..., None]
     predicted = Response(impedance, rhoa, response.phase, response.tipper)
     with np.errstate(invalid="ignore", divide="ignore"):
         residual = (observed(data) - observed(predicted)) / errors(data)

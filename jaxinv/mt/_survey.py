@@ -6,9 +6,11 @@ import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jaxtyping import Complex, Float
 
 from jaxinv._checks import floats
 from jaxinv._errors import InputError
+from jaxinv._types import AnyArray, ArrayLike
 
 MU0 = 4e-7 * np.pi
 MODES = ("TE", "TM")
@@ -27,18 +29,20 @@ class Survey(eqx.Module):
     _stations: tuple[float, ...] = eqx.field(static=True)
     _periods: tuple[float, ...] = eqx.field(static=True)
 
-    def __init__(self, stations: Any, periods: Any) -> None:
+    def __init__(
+        self, stations: Float[ArrayLike, " stations"], periods: Float[ArrayLike, " periods"]
+    ) -> None:
         self._stations = _finite_list("stations", stations)
         self._periods = _finite_list("periods", periods)
         if min(self._periods) <= 0:
             raise InputError(f"periods must be positive, not {min(self._periods):g}")
 
     @property
-    def stations(self) -> np.ndarray:
+    def stations(self) -> Float[np.ndarray, " stations"]:
         return np.array(self._stations)
 
     @property
-    def periods(self) -> np.ndarray:
+    def periods(self) -> Float[np.ndarray, " periods"]:
         return np.array(self._periods)
 
     @property
@@ -59,10 +63,10 @@ class Response(eqx.Module):
             Its real part points away from conductors (Wiese's convention).
     """
 
-    impedance: Any
-    rhoa: Any
-    phase: Any
-    tipper: Any
+    impedance: Complex[AnyArray, "*batch 2 stations periods"]
+    rhoa: Float[AnyArray, "*batch 2 stations periods"]
+    phase: Float[AnyArray, "*batch 2 stations periods"]
+    tipper: Complex[AnyArray, "*batch stations periods"]
 
 
 def response_from(survey: Survey, impedance: jax.Array, tipper: jax.Array) -> Response:

@@ -132,6 +132,7 @@ def _cells(result: Result, uncertainty: bool) -> tuple[Columns, Variables]:
     assert isinstance(section, Section)
     values = {"resistivity_ohm_m": section.resistivity, "sensitivity": result.sensitivity}
     if uncertainty:
+        assert result.deviation is not None
         reach = np.exp(NORMAL_95 * result.deviation)
         values["resistivity_ohm_m_p05"] = section.resistivity / reach
         values["resistivity_ohm_m_p95"] = section.resistivity * reach

@@ -5,13 +5,16 @@ from functools import reduce
 
 import equinox as eqx
 import numpy as np
-from numpy.typing import ArrayLike
+from jaxtyping import Float
 
 from jaxinv._checks import finite_floats
 from jaxinv._errors import InputError
 from jaxinv._numerics import Constant
+from jaxinv._types import ArrayLike
 from jaxinv.io.limits import MAX_CELLS, check_limit
 from jaxinv.potential._survey import AnySurvey, Profile, origin_of
+
+Edges = Float[ArrayLike, " cells+1"]
 
 
 class _Cells(eqx.Module):
@@ -42,7 +45,7 @@ class _Cells(eqx.Module):
         return math.prod(self.shape)
 
     @property
-    def elevation(self) -> np.ndarray:
+    def elevation(self) -> Float[np.ndarray, " layers+1"]:
         """Edges of the layers, from the top down."""
         return 0.0 - self._edges[0]
 
@@ -54,7 +57,7 @@ class Mesh(_Cells):
     A model has the shape (layers, northing, easting).
     """
 
-    def __init__(self, easting: ArrayLike, northing: ArrayLike, elevation: ArrayLike) -> None:
+    def __init__(self, easting: Edges, northing: Edges, elevation: Edges) -> None:
         self._place(
             -_ordered(elevation, "elevation", -1),
             _ordered(northing, "northing"),
@@ -62,11 +65,11 @@ class Mesh(_Cells):
         )
 
     @property
-    def easting(self) -> np.ndarray:
+    def easting(self) -> Float[np.ndarray, " easting+1"]:
         return self._edges[2]
 
     @property
-    def northing(self) -> np.ndarray:
+    def northing(self) -> Float[np.ndarray, " northing+1"]:
         return self._edges[1]
 
 
@@ -79,16 +82,16 @@ class Section(_Cells):
 
     datum: float = eqx.field(static=True)
 
-    def __init__(self, x: ArrayLike, depth: ArrayLike, datum: float = 0.0) -> None:
+    def __init__(self, x: Edges, depth: Edges, datum: float = 0.0) -> None:
         self.datum = float(finite_floats("datum", datum))
         self._place(_ordered(depth, "depth") - self.datum, _ordered(x, "x"))
 
     @property
-    def x(self) -> np.ndarray:
+    def x(self) -> Float[np.ndarray, " x+1"]:
         return self._edges[1]
 
     @property
-    def depth(self) -> np.ndarray:
+    def depth(self) -> Float[np.ndarray, " layers+1"]:
         return self._edges[0] + self.datum
 
 

@@ -1,6 +1,7 @@
 """What an inversion returns."""
 
 import numpy as np
+from jaxtyping import Bool, Float
 
 from jaxinv.core.result import Described
 from jaxinv.potential._mesh import AnyMesh
@@ -12,15 +13,15 @@ class Result(Described):
 
     survey: AnySurvey
     mesh: AnyMesh
-    model: np.ndarray
+    model: Float[np.ndarray, "*cells"]
     """Density contrast in kg/m³ or susceptibility in SI, of shape `mesh.shape`; zero in the air."""
-    active: np.ndarray
+    active: Bool[np.ndarray, "*cells"]
     """Whether each cell is below the ground."""
-    observed: np.ndarray
-    predicted: np.ndarray
+    observed: Float[np.ndarray, " stations"]
+    predicted: Float[np.ndarray, " stations"]
     """The model's anomaly plus `regional`."""
-    regional: np.ndarray
-    std: np.ndarray
+    regional: Float[np.ndarray, " stations"]
+    std: Float[np.ndarray, " stations"]
     """The standard deviations by which the data were weighted."""
     chi2: float
     """The mean squared weighted residual."""

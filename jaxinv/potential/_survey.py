@@ -5,11 +5,12 @@ from typing import Any
 
 import equinox as eqx
 import numpy as np
-from numpy.typing import ArrayLike
+from jaxtyping import Float
 
 from jaxinv._checks import finite_floats
 from jaxinv._errors import InputError
 from jaxinv._numerics import Constant
+from jaxinv._types import ArrayLike
 
 Direction = tuple[float, float]
 
@@ -75,7 +76,7 @@ class _Stations(eqx.Module):
         return self._local + np.array(self._origin)
 
     @property
-    def elevation(self) -> np.ndarray:
+    def elevation(self) -> Float[np.ndarray, " stations"]:
         return 0.0 - self._points[:, 0]
 
     def __len__(self) -> int:
@@ -91,20 +92,20 @@ class Survey(_Stations):
 
     def __init__(
         self,
-        easting: ArrayLike,
-        northing: ArrayLike,
-        elevation: ArrayLike = 0.0,
+        easting: Float[ArrayLike, "#*stations"],
+        northing: Float[ArrayLike, "#*stations"],
+        elevation: Float[ArrayLike, "#*stations"] = 0.0,
         field: Field | None = None,
     ) -> None:
         self._place(elevation=elevation, northing=northing, easting=easting)
         self.field = field
 
     @property
-    def easting(self) -> np.ndarray:
+    def easting(self) -> Float[np.ndarray, " stations"]:
         return self._points[:, 2]
 
     @property
-    def northing(self) -> np.ndarray:
+    def northing(self) -> Float[np.ndarray, " stations"]:
         return self._points[:, 1]
 
 
@@ -119,8 +120,8 @@ class Profile(_Stations):
 
     def __init__(
         self,
-        x: ArrayLike,
-        elevation: ArrayLike = 0.0,
+        x: Float[ArrayLike, "#*stations"],
+        elevation: Float[ArrayLike, "#*stations"] = 0.0,
         field: Field | None = None,
         azimuth: float | None = None,
     ) -> None:
@@ -134,7 +135,7 @@ class Profile(_Stations):
         self.azimuth = None if azimuth is None else float(azimuth)
 
     @property
-    def x(self) -> np.ndarray:
+    def x(self) -> Float[np.ndarray, " stations"]:
         return self._points[:, 1]
 
 

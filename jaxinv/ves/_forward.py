@@ -6,6 +6,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
+from jaxtyping import Float
 
 from jaxinv._checks import check_type
 from jaxinv._earth import LayeredEarth
@@ -20,7 +21,7 @@ _FIXED_GEOMETRY = (
 )
 
 
-def forward(survey: Survey, earth: LayeredEarth) -> Array:
+def forward(survey: Survey, earth: LayeredEarth) -> Float[Array, "*batch readings"]:
     """Apparent resistivity in Ω·m, shape (..., readings), for earths with leading axes (...).
 
     It follows the dtype of `earth.resistivity`, and works under jit, vmap, jvp and vjp. The

@@ -4,9 +4,11 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+from jaxtyping import Float
 
 from jaxinv._checks import check_type
 from jaxinv._errors import InputError, warn
+from jaxinv._types import ArrayLike
 from jaxinv.batch.chunks import Progress
 from jaxinv.core.problem import Problem
 from jaxinv.core.result import joined
@@ -24,8 +26,8 @@ from jaxinv.ves._survey import Survey
 
 def invert(
     survey: Survey | Sounding | Sequence[Sounding],
-    rhoa: Any = None,
-    error: Any = None,
+    rhoa: Float[ArrayLike, "*soundings readings"] | None = None,
+    error: Float[ArrayLike, "#*soundings #readings"] | None = None,
     *,
     method: Method | None = None,
     shifts: bool = False,
@@ -81,13 +83,13 @@ def invert(
         _surveys=batch.surveys,
         flags=flags_text(flags | flagged(Flag.MASKED_DATA, masked)),
     )
-    return result[0] if isinstance(survey, Sounding) or np.ndim(rhoa) == 1 else result
+    return result[0] if isinstance(survey, Sounding) or np.ndim(rhoa) == 1 else result  # type: ignore[arg-type]
 
 
 def problem(
     survey: Survey | Sounding | Sequence[Sounding],
-    rhoa: Any = None,
-    error: Any = None,
+    rhoa: Float[ArrayLike, "*soundings readings"] | None = None,
+    error: Float[ArrayLike, "#*soundings #readings"] | None = None,
     *,
     layers: int | None = None,
     method: Method | None = None,

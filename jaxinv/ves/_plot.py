@@ -77,14 +77,8 @@ def _draw_data(axes: "Axes", result: Result) -> None:
     centred = symmetric(np.asarray(survey.electrodes, float)).all()
     axes.set(xscale="log", yscale="log", ylabel="Apparent resistivity (Ω·m)")
     axes.set_xlabel("AB/2 (m)" if centred else "Equivalent AB/2 (m)")
-    shown = np.concatenate(
-        [
-            low,
-            high,
-            result.predicted,
-            observed if result.shift is None else observed / result.shift[used],
-        ]
-    )
+    unshifted = observed if result.shift is None else observed / result.shift[used]
+    shown = np.concatenate([low, high, result.predicted, unshifted])
     shown = shown[shown > 0]
     axes.set(xlim=(ab2.min() / 1.3, ab2.max() * 1.3), ylim=(shown.min() / 1.5, shown.max() * 1.5))
     plain_log_ticks(axes)

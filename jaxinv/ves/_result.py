@@ -5,8 +5,10 @@ from typing import Any, Self
 
 import jax
 import numpy as np
+from jaxtyping import Float, Shaped
 
 from jaxinv._earth import LayeredEarth
+from jaxinv._types import AnyArray, Text
 from jaxinv.core.result import Described
 from jaxinv.layered.invert import depths_of_investigation
 from jaxinv.layered.tables import trimmed
@@ -37,21 +39,21 @@ class Result(Described):
     """
 
     earth: LayeredEarth
-    predicted: Any
-    chi2: Any
-    rms_percent: Any
-    status: Any
-    note: Any
-    name: Any
-    observed: Any
-    error: Any
-    shift: Any
-    details: dict[str, Any]
+    predicted: Float[AnyArray, "*soundings readings"]
+    chi2: Float[AnyArray, "*soundings"]
+    rms_percent: Float[AnyArray, "*soundings"]
+    status: Text
+    note: Text
+    name: Text
+    observed: Float[AnyArray, "*soundings readings"]
+    error: Float[AnyArray, "*soundings readings"]
+    shift: Float[AnyArray, "*soundings readings"] | None
+    details: dict[str, Shaped[AnyArray, "*soundings"]]
     uncertainty: Uncertainty | None
     _investigated: Any = dataclasses.field(repr=False)
     _survey_index: Any = dataclasses.field(repr=False)
     _surveys: tuple[Survey, ...] = dataclasses.field(repr=False)
-    flags: Any = ""
+    flags: Text = ""
 
     @property
     def model(self) -> LayeredEarth:
@@ -59,7 +61,7 @@ class Result(Described):
         return self.earth
 
     @property
-    def depth_of_investigation(self) -> Any:
+    def depth_of_investigation(self) -> Float[AnyArray, "*soundings"]:
         """m. Doubling all resistivities below it would change the data by under five deviations."""
         if self._investigated is not None:
             return self._investigated

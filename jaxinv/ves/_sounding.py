@@ -1,9 +1,9 @@
 """One sounding, as read from a file."""
 
-from typing import Any
-
 import equinox as eqx
+from jaxtyping import Float
 
+from jaxinv._types import ArrayLike
 from jaxinv.ves._survey import Survey
 
 
@@ -19,5 +19,5 @@ class Sounding(eqx.Module):
 
     name: str = eqx.field(static=True)
     survey: Survey
-    rhoa: Any
-    error: Any = None
+    rhoa: Float[ArrayLike, " readings"]
+    error: Float[ArrayLike, " readings"] | None = None

@@ -4,9 +4,11 @@ from typing import Any
 
 import equinox as eqx
 import numpy as np
+from jaxtyping import Float
 
 from jaxinv._checks import floats
 from jaxinv._errors import InputError
+from jaxinv._types import AnyArray, ArrayLike
 from jaxinv.ves._hankel import Filter, fold
 
 # Half of a Schlumberger reading's sensitivity lies above this share of AB/2.
@@ -14,6 +16,9 @@ MEDIAN_DEPTH = np.sqrt(2 ** (2 / 3) - 1) / 2
 
 _SIGNS = np.array([1.0, -1.0, -1.0, 1.0])
 _WIDEST_RANGE = 1e8
+
+PerReading = Float[ArrayLike, "#readings"]
+Positions = PerReading | Float[ArrayLike, "#readings 2"]
 
 
 class Survey(eqx.Module):
@@ -26,13 +31,13 @@ class Survey(eqx.Module):
         electrodes: m, (readings, 4, 2). x and y of A, B, M and N; infinite for a remote one.
     """
 
-    ab2: Any
-    mn2: Any
-    electrodes: Any
+    ab2: Float[AnyArray, " readings"]
+    mn2: Float[AnyArray, " readings"]
+    electrodes: Float[AnyArray, "readings 4 2"]
     _filter: Filter = eqx.field(repr=False)
 
 
-def schlumberger(ab2: Any, mn2: Any = None) -> Survey:
+def schlumberger(ab2: PerReading, mn2: PerReading | None = None) -> Survey:
     """A Schlumberger sounding from half-spacings in m; AB/2 may repeat.
 
     Without `mn2`, or where it is 0, the reading is the ideal limit of a short MN.
@@ -44,14 +49,14 @@ def schlumberger(ab2: Any, mn2: Any = None) -> Survey:
     return four_electrodes(-ab2, ab2, -mn2, mn2)
 
 
-def wenner(a: Any) -> Survey:
+def wenner(a: PerReading) -> Survey:
     """A Wenner sounding from the spacing `a` of neighbouring electrodes, in m."""
     (a,) = _columns(a=a)
     _require(np.isfinite(a) & (a > 0), "the spacing a must be positive", a)
     return schlumberger(1.5 * a, 0.5 * a)
 
 
-def dipole_dipole(a: Any, n: Any) -> Survey:
+def dipole_dipole(a: PerReading, n: PerReading) -> Survey:
     """Two dipoles of length `a` in m, in line, with a gap of `n` times `a` between them."""
     a, n = _columns(a=a, n=n)
     _require(np.isfinite(a) & (a > 0), "the dipole length a must be positive", a)
@@ -59,7 +64,7 @@ def dipole_dipole(a: Any, n: Any) -> Survey:
     return four_electrodes(a, 0 * a, (n + 1) * a, (n + 2) * a)
 
 
-def four_electrodes(a: Any, b: Any, m: Any, n: Any) -> Survey:
+def four_electrodes(a: Positions, b: Positions, m: Positions, n: Positions) -> Survey:
     """Any array, from the positions in m of current electrodes A, B and potential electrodes M, N.
 
     Each is x along a line, shape (readings,), or x and y, shape (readings, 2). `inf` is a remote

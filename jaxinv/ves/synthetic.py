@@ -1,9 +1,10 @@
 """The standard four-layer problem, on which every method is compared."""
 
 import numpy as np
-from jax import Array
+from jaxtyping import Float
 
 from jaxinv._earth import LayeredEarth
+from jaxinv._types import AnyArray
 from jaxinv.ves._survey import Survey, schlumberger
 
 __all__ = [
@@ -27,7 +28,7 @@ def standard_survey() -> Survey:
     return schlumberger(ab2, ab2 / 10)
 
 
-def standard_filter() -> tuple[np.ndarray, np.ndarray]:
+def standard_filter() -> tuple[Float[np.ndarray, " nodes"], Float[np.ndarray, "22 nodes"]]:
     """The Hankel filter of `standard_survey`, so that another code can do the very same sums.
 
     Wavenumbers λ in 1/m, (nodes,), and weights, (22, nodes): ρa is `weights @ T(λ)`, where T is
@@ -53,6 +54,8 @@ def standard_earths(count: int, seed: int) -> LayeredEarth:
     return LayeredEarth(np.exp(kept[:count]), np.exp(thickness))
 
 
-def with_noise(rhoa: Array | np.ndarray, level: float, seed: int) -> np.ndarray:
+def with_noise(
+    rhoa: Float[AnyArray, "*shape"], level: float, seed: int
+) -> Float[np.ndarray, "*shape"]:
     """ρa of any shape, with Gaussian noise of deviation `level` on ln ρa, as `chi2` assumes."""
     return np.asarray(rhoa) * np.exp(level * np.random.default_rng(seed).normal(size=rhoa.shape))

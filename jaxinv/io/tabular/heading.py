@@ -151,7 +151,7 @@ class Headings:
             elif _only_units(names) and at and not is_label(above[at - 1].words()):
                 merit = 0.25
             else:
-                merit = score or 0.5 * _covers(row, names, kinds)
+                merit = score or (0.5 if _covers(row, names, kinds) else 0.0)
             if last_data and score < 2:  # a note between two rows may have as many words
                 adjacent = self.delimiter == " " and row.line == last_data + 1
                 merit *= not (row.comment or adjacent)

@@ -101,6 +101,7 @@ def _extent(result: Result | LayeredResult) -> tuple[float, float, float]:
         sensed = np.nanmedian(np.append(result.depth_of_investigation, span))
     elif isinstance(result.model, Section):
         centres = (result.model.x[1:] + result.model.x[:-1]) / 2
+        assert result.sensitivity is not None
         under = result.sensitivity[:, (centres > left) & (centres < right)]
         rows = np.flatnonzero(np.median(under, axis=1) >= _SENSED)
         sensed = result.model.depth[rows[-1] + 1] if len(rows) else span

@@ -72,7 +72,5 @@ def figures(result: Result | LayeredResult, depth: float | None) -> Iterator[tup
                 yield data.names[station], station_figure(result, station)
         return
     for first in drawn[::STATIONS_PER_PAGE]:
-        yield (
-            "curves",
-            curves_figure(data, result.predicted, drawn[first : first + STATIONS_PER_PAGE]),
-        )
+        page = drawn[first : first + STATIONS_PER_PAGE]
+        yield "curves", curves_figure(data, result.predicted, page)

@@ -7,8 +7,10 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jaxtyping import Bool, Float, Int
 
 from jaxinv._errors import InputError
+from jaxinv._types import AnyArray
 from jaxinv.io.paths import PathLike
 from jaxinv.io.source import read_text
 from jaxinv.mt._data import Data
@@ -30,14 +32,14 @@ class ModelClass:
     """
 
     layout: Layout
-    lower: np.ndarray
-    upper: np.ndarray
+    lower: Float[np.ndarray, " values"]
+    upper: Float[np.ndarray, " values"]
     min_top: float
     min_gap: float | None  # if given, blocks lie left to right, at least this far apart
     description: dict[str, Any]  # as in the TOML file
 
     @property
-    def free(self) -> np.ndarray:
+    def free(self) -> Int[np.ndarray, " free"]:
         return np.flatnonzero(self.upper > self.lower)
 
     @property
@@ -45,7 +47,7 @@ class ModelClass:
         """Of the free values."""
         return [self.layout.names[index] for index in self.free]
 
-    def values(self, unit: Any) -> Any:
+    def values(self, unit: Float[AnyArray, "*batch free"]) -> Float[AnyArray, "*batch values"]:
         """All values, (..., values), at points of the unit cube, (..., free)."""
         xp = jnp if isinstance(unit, jax.Array) else np
         low, span, logarithmic = (part.astype(unit.dtype) for part in self._axes())
@@ -53,17 +55,17 @@ class ModelClass:
         along = low + span * unit[..., place]
         return xp.where(logarithmic, xp.exp(along * logarithmic), along)
 
-    def model(self, unit: Any) -> BlockModel:
+    def model(self, unit: Float[AnyArray, " free"]) -> BlockModel:
         """The model at one point of the unit cube, (free,). It works under `jit` and `grad`."""
         return self.layout.model(self.values(unit))
 
-    def unit(self, values: Any) -> np.ndarray:
+    def unit(self, values: Float[AnyArray, "*batch values"]) -> Float[np.ndarray, "*batch free"]:
         """The inverse of `values`."""
         low, span, logarithmic = self._axes()
         along = np.where(logarithmic, np.log(np.where(logarithmic, values, 1)), values)
         return (along - low)[..., self.free] / span[self.free]
 
-    def allows(self, values: np.ndarray) -> np.ndarray:
+    def allows(self, values: Float[AnyArray, "*batch values"]) -> Bool[AnyArray, "*batch"]:
         x, depth, half_width, half_height, _ = np.moveaxis(self.layout.block_values(values), -1, 0)
         allowed = (depth - half_height >= self.min_top).all(axis=-1)
         if self.min_gap is not None:
@@ -71,7 +73,7 @@ class ModelClass:
             allowed &= (gaps >= self.min_gap).all(axis=-1)
         return allowed
 
-    def sample(self, count: int, seed: Any) -> np.ndarray:
+    def sample(self, count: int, seed: int | list[int]) -> Float[np.ndarray, "count free"]:
         """Points of the unit cube, (count, free), from Latin hypercubes, less those not allowed.
 
         A longer sample with the same seed begins with the shorter one.

@@ -6,6 +6,7 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jaxtyping import Float
 
 from jaxinv._numerics import default_float
 from jaxinv._version import __version__
@@ -24,7 +25,7 @@ _CHUNK = 50  # models between checkpoints, on each device
 def simulate_class(
     survey: Survey,
     model_class: ModelClass,
-    unit: np.ndarray,
+    unit: Float[np.ndarray, "models free"],
     mesh: AutoMesh = TRAINING_MESH,
     folder: str | PathLike[str] | None = None,
     progress: Progress | None = None,

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple, Unpack
 
 import equinox as eqx
 import numpy as np
+from jaxtyping import Float
 
 from jaxinv._checks import check_choice
 from jaxinv._errors import InputError, warn
@@ -41,8 +42,8 @@ class Data(eqx.Module):
     """The stations of a file, and their readings in mGal or nT."""
 
     survey: AnySurvey
-    values: np.ndarray
-    std: np.ndarray | None
+    values: Float[np.ndarray, " stations"]
+    std: Float[np.ndarray, " stations"] | None
     """Standard deviations, if the file gives them."""
     crs: str | None = eqx.field(static=True, default=None)
     """The projection of the map, if the file was in longitude and latitude."""

@@ -4,9 +4,11 @@ import math
 from pathlib import Path
 
 import numpy as np
+from jaxtyping import Float
 
 from jaxinv._checks import check_choice
 from jaxinv._errors import InputError
+from jaxinv._types import ArrayLike
 from jaxinv.io.limits import MAX_CELLS, check_limit
 from jaxinv.io.paths import PathLike
 from jaxinv.io.ubc import Lines
@@ -55,7 +57,7 @@ def _segments(lines: Lines, count: float) -> np.ndarray:
     return np.array(edges)
 
 
-def read_model(path: PathLike, mesh: AnyMesh, quantity: str) -> np.ndarray:
+def read_model(path: PathLike, mesh: AnyMesh, quantity: str) -> Float[np.ndarray, "*cells"]:
     """Read a UBC model of "gravity" or "magnetic" properties, in the shape `mesh.shape`.
 
     Densities are turned from the file's g/cm³ into kg/m³. Cells marked as air (-100, NaN, -99999
@@ -100,7 +102,7 @@ def write_mesh(path: PathLike, mesh: AnyMesh) -> None:
     Path(path).write_text("\n".join(lines), "ascii")
 
 
-def write_model(path: PathLike, model: np.ndarray, quantity: str) -> None:
+def write_model(path: PathLike, model: Float[ArrayLike, "*cells"], quantity: str) -> None:
     """Write a "gravity" model (given in kg/m³, written in g/cm³) or a "magnetic" one (SI)."""
     check_choice("quantity", quantity, QUANTITIES)
     values = np.asarray(model, float) / _PER_FILE_UNIT[quantity]

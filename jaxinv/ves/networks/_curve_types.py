@@ -4,14 +4,14 @@ Three adjacent layers are A (rising), Q (falling), K (high middle) or H (low mid
 row of seven logarithms here: four resistivities, then three thicknesses.
 """
 
-from typing import Any
-
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
+from jaxtyping import Float, Int
 
 from jaxinv._earth import LayeredEarth
+from jaxinv._types import AnyArray
 
 TYPES = ("AA", "AK", "KH", "KQ", "QQ", "QH", "HK", "HA")
 PARAMETERS = ("ρ₁", "ρ₂", "ρ₃", "ρ₄", "h₁", "h₂", "h₃")
@@ -24,7 +24,7 @@ _BY_RISES = np.array(
 )
 
 
-def type_of(row: Any) -> Any:
+def type_of(row: Float[AnyArray, "*batch parameters"]) -> Int[AnyArray, "*batch"]:
     """Index into `TYPES` of rows (..., 4 or more) that begin with four resistivities or logs."""
     rises = row[..., 1:LAYERS] > row[..., : LAYERS - 1]
     table = _BY_RISES if isinstance(row, np.ndarray) else jnp.asarray(_BY_RISES)
