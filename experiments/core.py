@@ -83,7 +83,8 @@ def coverage(
 
 def regressions(report: _report.Report, files: Sequence[Path]) -> None:
     """NIST's Statistical Reference Datasets, each from both of its starts, with no errors given."""
-    ours, theirs = [], []
+    ours: list[Any] = []
+    theirs: list[Any] = []
     for file in files:
         form, y, table, least = _read_nist(file)
         problem = jaxinv.Problem(form, y, 1.0)

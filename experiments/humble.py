@@ -60,7 +60,9 @@ def main(argv: Sequence[str] | None = None) -> None:
     ]
     report.table("Profiles", ["Profile", "Status", "Fits", "chi2"], rows)
     spheres = [
-        r.body.depth for r in bodies.invert(profiles, options.density, shape="sphere") if r.fits
+        r.fits[0].body.depth
+        for r in bodies.invert(profiles, options.density, shape="sphere")
+        if r.fits
     ]
     if spheres:
         report.text(

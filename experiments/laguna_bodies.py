@@ -93,7 +93,8 @@ def main(argv: Sequence[str] | None = None) -> None:
     ground = float(np.median(stations.elevation[over]))
     results = bodies.invert(profiles, DENSITY, regional="plane")
     verdicts = [
-        "ambiguous" if len(r.fits) > 1 else r.body.shape if r.fits else "failed" for r in results
+        "ambiguous" if len(r.fits) > 1 else r.fits[0].body.shape if r.fits else "failed"
+        for r in results
     ]
     counts = ", ".join(f"{verdicts.count(verdict)} {verdict}" for verdict in sorted(set(verdicts)))
     report.text(

@@ -188,6 +188,7 @@ def _synthetic_field_case(report: Report) -> None:
     rows: list[Any] = [("True", "", *map(float, FIELD_ESTIMATE))]
     for name, polish in (("Network", False), ("Polished", True)):
         result = mt.invert(data, mt.Neural(polish=polish), error=0)
+        assert isinstance(result.model, mt.BlockModel)
         rows.append((name, result.chi2, *parameters_of(result.model)))
     report.table(
         "A synthetic stand-in for the thesis's field test: its own estimate, with 5% noise",

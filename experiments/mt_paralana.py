@@ -51,6 +51,7 @@ def main(argv: Sequence[str] | None = None) -> None:
         rows,
     )
     report.text(f"The process had used at most {peak:.1f} GB when the Occam inversion ended.")
+    assert blocks.values is not None and blocks.deviation is not None
     report.table(
         "The polished block model",
         ["Parameter", "Value", "Linearised deviation"],

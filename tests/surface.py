@@ -1,6 +1,6 @@
 """What a release offers: its names, their arguments and members, and the commands' flags.
 
-`python -m tests.surface > tests/formats/surface-VERSION.json` records a new release.
+`python -m tests.surface > tests/formats/surface-COMMIT.json` records a new release.
 """
 
 import dataclasses

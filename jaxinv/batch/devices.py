@@ -6,7 +6,7 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax.sharding import Mesh, NamedSharding, PartitionSpec
+from jax.sharding import Mesh, PartitionSpec
 
 from jaxinv._numerics import select
 
@@ -67,11 +67,6 @@ def spread_loops(function: Callable[..., Any]) -> Callable[..., Any]:
         return jax.lax.map(one, items)
 
     return spread(on_slice, vectorised=True)
-
-
-def distribute(array: Any) -> jax.Array:
-    """Store an array's rows across the devices. Their number must divide among them."""
-    return jax.device_put(array, NamedSharding(_mesh(), PartitionSpec(_AXIS)))
 
 
 def batch_size(batch: Any) -> int:

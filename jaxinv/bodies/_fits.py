@@ -57,9 +57,9 @@ def fit_shape(
     run = partial(for_all, task=Task(kind, settings.regional, settings.solver))
     seed, posterior = np.uint32(settings.seed), None
     fitted = map_chunks(partial(run, one=fit_one), rows, seed, chunk=CHUNK, live=live)
-    live = live & (fitted.solution.status != Status.FAILED)
+    live = live & (fitted.status != Status.FAILED)
     if settings.uncertainty:
-        items = rows, fitted.solution.model, fitted.scale
+        items = rows, fitted.model, fitted.scale
         posterior = map_chunks(partial(run, one=sample_one), items, seed, chunk=1, live=live)
     for row in np.flatnonzero(live).tolist():
         found, first, draws = jax.tree.map(itemgetter(row), (fitted, start, posterior))
@@ -95,25 +95,25 @@ def _lengths(body: Any, start: Start) -> dict[str, Any]:
 def _described(
     profile: Profile, found: Fitted, start: Start, level: float, settings: Settings
 ) -> Fit:
-    solution, count = found.solution, len(profile.x)
-    lengths = {name: float(value) for name, value in _lengths(solution.model, start).items()}
-    body = dataclasses.replace(solution.model, **lengths)
+    count = len(profile.x)
+    lengths = {name: float(value) for name, value in _lengths(found.model, start).items()}
+    body = dataclasses.replace(found.model, **lengths)
     predicted, regional = (
-        level + np.asarray(a[:count], float) for a in (solution.predicted, found.regional)
+        level + np.asarray(a[:count], float) for a in (found.predicted, found.regional)
     )
     rms = float(np.sqrt(np.mean((predicted - profile.gravity) ** 2)))
     slopes = np.array([start.half_width, *list(lengths.values())[1:]])
     covariance = found.covariance * np.outer(slopes, slopes)
     deviations = dict(zip(lengths, np.sqrt(np.diag(covariance)).tolist(), strict=True))
 
-    flags, notes = solution.flags, []
-    if solution.chi2 > _POOR_CHI2 and (share := rms / np.ptp(profile.gravity)) > _POOR_SHARE:
+    flags, notes = found.flags, []
+    if found.chi2 > _POOR_CHI2 and (share := rms / np.ptp(profile.gravity)) > _POOR_SHARE:
         notes.append(f"a {body.shape} explains the anomaly poorly, with a misfit of {share:.0%}")
         if settings.regional < 2:
             notes.append("try --regional plane")
     if flags & Flag.IMPLAUSIBLE_VALUES:
         notes.append("the body reaches above ground: the density is too small, or a unit is wrong")
-    status = Status.UNFAMILIAR if notes else solution.status
+    status = Status.UNFAMILIAR if notes else found.status
     if polished := settings.solver is not None and getattr(settings.solver, "polish", True):
         loose = [
             name
@@ -130,7 +130,7 @@ def _described(
         probability=np.nan,
         predicted=predicted,
         regional=regional,
-        chi2=float(solution.chi2),
+        chi2=float(found.chi2),
         rms=rms,
         standard_error=deviations if polished else {},
         covariance=covariance if polished else None,

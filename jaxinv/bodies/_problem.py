@@ -17,7 +17,7 @@ from jaxinv.core.appraisal import appraise_damped
 from jaxinv.core.objective import Objective
 from jaxinv.core.problem import Problem
 from jaxinv.core.sample import Posterior, sample
-from jaxinv.core.solution import Solution, judge
+from jaxinv.core.solution import judge
 from jaxinv.core.solve import solve
 from jaxinv.core.solver import Solver
 from jaxinv.core.status import Flag
@@ -107,7 +107,11 @@ class BodyProblem(Problem):
 
 
 class Fitted(NamedTuple):
-    solution: Solution
+    model: Body
+    predicted: Array
+    chi2: Array
+    status: Array
+    flags: Array
     regional: Array
     covariance: Array  # of the coordinates
     at_bound: Array
@@ -143,7 +147,8 @@ def fit_one(row: Row, seed: Array, task: Task) -> Fitted:
     appraisal = appraise_damped(jacobian / scale, (objective.upper - objective.lower) / 12**0.5)
     regional = objective.with_offsets(jnp.zeros_like(row.x), solution.offsets)
     at_bound = (best <= objective.lower) | (best >= objective.upper)
-    return Fitted(solution, regional, appraisal.covariance, at_bound, scale)
+    answer = solution.model, solution.predicted, solution.chi2, solution.status, solution.flags
+    return Fitted(*answer, regional, appraisal.covariance, at_bound, scale)
 
 
 def sample_one(item: tuple[Row, Body, Array], seed: Array, task: Task) -> Posterior:

@@ -16,13 +16,14 @@ from jaxinv.core.objective import Objective
 from jaxinv.core.problem import Problem
 from jaxinv.core.solver import End, Report, Solver
 from jaxinv.core.status import Status
+from jaxinv.solvers._descent import line_search, linearised
 from jaxinv.solvers._krylov.bounded import INNER_SOLVERS
 from jaxinv.solvers._krylov.linear import Products, dot, norm
 from jaxinv.solvers._krylov.stabiliser import Stabiliser
 from jaxinv.solvers._krylov.stages import MAX_BASIS, Plan, in_stages
 from jaxinv.solvers._krylov.tikhonov import SOLVERS, tikhonov, trace_probe
 from jaxinv.solvers._krylov.weight_rules import NEED_TRACE, RULES
-from jaxinv.solvers._regularised import Regularising, as_number, line_search, linearised
+from jaxinv.solvers._regularising import Regularising, as_number
 from jaxinv.solvers._roughness import Roughness
 
 _GOAL_SHARE = 0.1  # of the present misfit: asking for more at once overshoots

@@ -20,7 +20,7 @@ from jaxinv.core.solver import End, Report
 from jaxinv.core.status import RUNNING, Status
 from jaxinv.core.verdict import noise_limit
 from jaxinv.solvers._discrepancy import solve_for_misfit
-from jaxinv.solvers._regularised import NO_ROUGHNESS, Regularising, as_number
+from jaxinv.solvers._regularising import NO_ROUGHNESS, Regularising, as_number
 from jaxinv.solvers._roughness import Roughness
 
 _GOAL_SHARE = 0.1  # of the present misfit: asking for more at once overshoots
@@ -184,7 +184,7 @@ def _step(
         if objective.problem._costly:  # in a section, a few poorly sensed cells limit every step
             setbacks = jnp.maximum(setbacks, longest(last) > 0.99 * _LONGEST_STEP)
         lowest = judged.weight * jnp.array(_LEAST_WEIGHT, residual.dtype)[setbacks]
-        whole, weight = _solved(judged, residual, jacobian, objective, roughness, expected, lowest)
+        whole, weight = _solved(judged, residual, jacobian, roughness, expected, lowest)
         step = whole.model - judged.point.model
         share = _LONGEST_STEP / jnp.maximum(longest(step), _LONGEST_STEP)
         # Whole steps can swing between two models for ever, with the answer half way.
@@ -267,7 +267,6 @@ def _solved(
     state: _State,
     residual: Array,
     jacobian: Array,
-    objective: Objective,
     roughness: Roughness,
     expected: Array,
     lowest: Array,

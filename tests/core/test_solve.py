@@ -59,6 +59,15 @@ def test_every_solver_lowers_for_accelerators(problem, solver):
     assert_lowers(lambda posed: solve(posed, solver, key=jax.random.key(0)).model, problem)
 
 
+@pytest.mark.slow
+@FOUR
+def test_a_float32_start_is_solved_in_float32(problem, solver):
+    start = problem.start if problem is SMOOTH else TRUTH
+    found = solve(problem, solver, jax.tree.map(np.float32, start), key=KEY)
+    assert (found.status, found.chi2.dtype) == (Status.CONVERGED, np.float32)
+    assert float(found.chi2) == pytest.approx(float(solve(problem, solver, key=KEY).chi2), rel=0.02)
+
+
 def sharded_rates():
     rows = noisy(DATA, ERROR, copies=(8,))
     mesh = jax.sharding.Mesh(np.array(jax.devices()), ("rows",))
@@ -147,6 +156,11 @@ def test_occam_under_a_robust_misfit_fits_the_rest_to_their_errors():
 def test_lanczos_and_occam_find_one_model_of_a_nonlinear_problem():
     occam, lanczos = (solve(SMOOTH, solver) for solver in (solvers.Occam(), solvers.Lanczos()))
     np.testing.assert_allclose(lanczos.model, occam.model, atol=2e-3)
+
+
+def test_roughness_is_that_of_the_departure_from_the_reference():
+    found = solve(SMOOTH.replace(reference=PROFILE + 5, error=0.06), solvers.Occam(tolerance=None))
+    assert np.ptp(found.model - PROFILE) < 1e-3
 
 
 def test_ncp_finds_the_noise_level_from_errors_that_are_ten_times_too_large():

@@ -28,11 +28,6 @@ class Products(NamedTuple):
         return self.transpose_times(data)
 
 
-def scale_columns(operator: LinearOperator, scale: Array) -> LinearOperator:
-    """A diag(scale)."""
-    return Products(lambda x: operator.forward(scale * x), lambda u: scale * operator.transpose(u))
-
-
 def dot(a: Array, b: Array) -> Array:
     return jnp.sum(a * b)
 
