@@ -34,6 +34,7 @@ def steps(page):
             yield from (("command", line) for line in lines if line.startswith("jaxinv "))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("page", [page for page in PAGES if any(steps(page))], ids=name_of)
 def test_examples_run(page, cli, tmp_path, monkeypatch, request):
     monkeypatch.chdir(tmp_path)

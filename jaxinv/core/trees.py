@@ -1,7 +1,7 @@
 """Models and data as pytrees: their arrays, their flat form, and what a function closes over."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -117,6 +117,22 @@ class _Program:
     run: Callable[..., Any] = field(compare=False)
 
 
+class _Itself:
+    def __init__(self, value: Any) -> None:
+        self.value = value
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, _Itself) and self.value is other.value
+
+    def __hash__(self) -> int:
+        return id(self.value)
+
+
+def _comparable(leaf: Any) -> Any:
+    """An object that has no hash may hold arrays, and is the same only as itself."""
+    return leaf if isinstance(leaf, Hashable) else _Itself(leaf)
+
+
 class Function(eqx.Module):
     """Any callable as a pytree whose leaves are the arrays that it holds."""
 
@@ -133,7 +149,7 @@ class Function(eqx.Module):
         def run(arrays: Any, model: PyTree) -> PyTree:
             return eqx.combine(arrays, rest)(model)
 
-        return cls(arrays, _Program((structure, tuple(leaves)), run))
+        return cls(arrays, _Program((structure, tuple(map(_comparable, leaves))), run))
 
     def __call__(self, model: PyTree) -> PyTree:
         return self.program.run(self.arrays, model)

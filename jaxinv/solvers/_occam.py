@@ -32,6 +32,7 @@ _MISFIT_TOLERANCE = 0.03
 _ROUGHNESS_TOLERANCE = 0.03
 _STALL = 0.02  # a step that lowers the misfit by less than this share has stalled
 _MOST_STALLS = 3
+_MOST_CYCLES = 5
 _RELAXATION = 0.1  # of the best misfit, at most, given up when the target is out of reach
 _REVERSAL = -0.7  # the cosine between a step and the last, below which it is halved
 
@@ -130,6 +131,7 @@ class _State(NamedTuple):
     relaxed: Array
     shortenings: Array
     stalls: Array
+    cycles: Array  # steps on target that made the model rougher
     steps: Array
     status: Array
 
@@ -145,7 +147,7 @@ def _begin(objective: Objective, roughness: Roughness, target: Any) -> _State:
     unknown, shape = zero + jnp.inf, (objective.rows, len(start))
     kept = Kept(start, unknown, zero, jnp.zeros(shape, start.dtype), unknown)
     goals = unknown, jnp.asarray(target, start.dtype), jnp.bool_(False)
-    return _State(point, unknown, unknown, zero, point, zero, kept, *goals, *[count] * 4)
+    return _State(point, unknown, unknown, zero, point, zero, kept, *goals, *[count] * 5)
 
 
 def _end(state: _State) -> End:
@@ -221,6 +223,9 @@ def _judge(
     improvement = state.chi2 - chi2
     flat = state.candidate_weight * after <= NO_ROUGHNESS * misfit
     smoothest = (chi2 < state.target) & flat & (jnp.abs(state.misfit - misfit) < 1e-3)
+    # The weight can cycle about its value too. Every model is on target then: take a smoother one.
+    cycles = state.cycles + (on_target & (after > before))
+    settled |= (cycles >= _MOST_CYCLES) & (after < before)
     finished = (on_target & settled & (state.steps > 0)) | smoothest
 
     shortfall, least = chi2 - state.target, jnp.minimum(state.least_chi2, chi2)
@@ -250,6 +255,7 @@ def _judge(
         relaxed=state.relaxed | relax,
         shortenings=jnp.int32(0),
         stalls=jnp.where(relax, 0, stalls),
+        cycles=cycles,
         kept=None,
     )
     if_rejected = state._replace(

@@ -45,6 +45,7 @@ def start(*arguments):
     return subprocess.Popen([sys.executable, "-m", "jaxinv", *arguments], cwd=ROOT, env=environment)
 
 
+@pytest.mark.slow
 def test_a_killed_run_resumes_to_the_same_bytes(cli, sheet, unbroken, tmp_path):
     process = start(*command(sheet, tmp_path))
     while not list(tmp_path.glob("*/part-000002.zip")) and process.poll() is None:
@@ -55,6 +56,7 @@ def test_a_killed_run_resumes_to_the_same_bytes(cli, sheet, unbroken, tmp_path):
     assert files(tmp_path) == unbroken
 
 
+@pytest.mark.slow
 def test_a_stop_at_any_rename_or_removal_resumes(cli, sheet, unbroken, tmp_path, monkeypatch):
     """Copies the folder as it stands before each such step, which is what a kill would leave."""
     out, moments = tmp_path / "out", []
@@ -117,6 +119,7 @@ def test_changed_input_or_settings_are_named(cli, sheet, interrupted, tmp_path_f
     assert "changed since that run: inputs" in cli(*command(edited, interrupted), "--resume").err
 
 
+@pytest.mark.slow
 def test_two_processes_share_the_work(sheet, unbroken, tmp_path):
     with socket.create_server(("127.0.0.1", 0)) as probe:
         address = f"127.0.0.1:{probe.getsockname()[1]}"

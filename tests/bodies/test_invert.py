@@ -48,6 +48,7 @@ def test_the_shipped_networks_on_clean_test_profiles(recipe):
     assert max(found["sphere_depth_error"], found["cylinder_depth_error"]) < 0.01
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("noise", [0.05, 0.1, 0.15])
 def test_with_noise_probabilities_are_honest_and_spheres_reach_the_bound(noise):
     truth, profiles = trial(1000, noise)
@@ -81,6 +82,7 @@ def test_a_dome_is_recovered_in_both_precisions(precision):
     assert_allclose(result.predicted, result.profile.gravity, atol=1e-4)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "body",
     [
@@ -106,6 +108,7 @@ def test_a_squat_cylinder_in_noise_is_ambiguous_with_both_fits():
     assert sum(fit.probability for fit in result.fits) == pytest.approx(1)
 
 
+@pytest.mark.slow
 def test_ranges_of_a_sphere_match_its_standard_errors():
     profile = profile_of(bodies.Sphere(3000.0, 900.0), noise=0.1)
     fit = bodies.invert(profile, DENSITY, shape="sphere", uncertainty=True).fits[0]
@@ -151,5 +154,6 @@ def faults():
     return [sizes_of(polished("fault", profiles))]
 
 
+@pytest.mark.slow
 def test_four_devices_give_the_results_of_one(on_four_devices):
     assert_allclose(on_four_devices(faults), faults(), rtol=1e-7)

@@ -58,6 +58,7 @@ def test_a_wrong_density_writes_nothing(cli, dome, tmp_path):
     assert not (tmp_path / "out").exists()
 
 
+@pytest.mark.slow
 def test_trained_networks_are_used(cli, dome, tmp_path):
     network = tmp_path / "own.npz"
     flags = ("--examples", 600, "--epochs", 40, "--hidden", 16, "--out", network)

@@ -19,6 +19,7 @@ def profile(tmp_path):
     return path
 
 
+@pytest.mark.slow
 def test_training_resumes_after_an_interruption_and_learns(cli, profile, tmp_path, monkeypatch):
     out, unfinished = tmp_path / "net.npz", tmp_path / "net.npz.unfinished"
     flags = "--examples", 300, "--epochs", 60, "--hidden", 24, "--noise", 0.02

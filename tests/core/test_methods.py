@@ -71,6 +71,7 @@ def test_a_batch_of_problems_asks_for_vmap():
         solve(ves.problem([SOUNDING] * 2), solvers.Occam())
 
 
+@pytest.mark.slow
 def test_a_mesh_problem_is_linear_in_its_data_at_its_weight():
     problem = potential.problem(GRAVITY, regional="constant")
 
@@ -90,6 +91,7 @@ def test_a_density_that_no_rock_has_is_doubtful():
     assert "doubtful (implausible values)" in potential.plot(result).get_suptitle()
 
 
+@pytest.mark.slow
 def test_the_genetic_algorithm_finds_a_body(cli, tmp_path):
     found = solve(bodies.problem(PROFILE, -300, shape="sphere"), solvers.Genetic(40, 20), key=KEY)
     np.testing.assert_allclose(jax.tree.leaves(found.model), [1000, 400, 200], atol=15)
@@ -113,6 +115,7 @@ def test_the_genetic_algorithm_finds_a_body(cli, tmp_path):
     assert result.flags.item() == "assumed_errors"
 
 
+@pytest.mark.slow
 def test_the_genetic_algorithm_finds_mt_layers():
     result = mt.invert(station(), ves.Genetic(3), error=0)
     assert result.status == "converged"

@@ -7,6 +7,7 @@ from jaxinv import InputError, Problem, Status, sample, solve, solvers
 from tests.core.physics import KEY, TIMES, UPPER, decay, noisy
 
 
+@pytest.mark.slow
 def test_a_linear_problem_gives_the_gaussian_posterior_in_very_wide_bounds():
     matrix = np.c_[1e-4 * TIMES, 1e3 * np.ones(25)]
     data = noisy(matrix @ [3e4, 2e-3], 0.01)

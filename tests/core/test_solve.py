@@ -1,3 +1,4 @@
+from dataclasses import dataclass
 from functools import partial
 from typing import NamedTuple
 
@@ -38,6 +39,7 @@ FOUR = pytest.mark.parametrize(
 )
 
 
+@pytest.mark.slow
 @FOUR
 def test_jit_of_vmap_equals_a_loop(problem, solver):
     rows = noisy(problem.observed, problem.error / 3, copies=(3,))
@@ -76,6 +78,7 @@ def sharded_rates():
     return [jax.jit(fit)(rows).model["rate"]]
 
 
+@pytest.mark.slow
 def test_sharded_data_give_the_answers_of_one_device(on_four_devices):
     np.testing.assert_allclose(on_four_devices(sharded_rates), sharded_rates(), rtol=1e-8)
 
@@ -163,6 +166,7 @@ def test_roughness_is_that_of_the_departure_from_the_reference():
     assert np.ptp(found.model - PROFILE) < 1e-3
 
 
+@pytest.mark.slow
 def test_ncp_finds_the_noise_level_from_errors_that_are_ten_times_too_large():
     found = solve(SMOOTH.replace(error=0.3), solvers.Lanczos("ncp"))
     assert 0.015 < np.std(found.predicted - SMOOTH.observed) < 0.045
@@ -197,6 +201,19 @@ def test_a_change_to_what_forward_closes_over_is_seen():
     assert solve(problem, solvers.Ridge(), 1.0).model == pytest.approx(6)
     settings["gain"] = 2.0
     assert solve(problem, solvers.Ridge(), 1.0).model == pytest.approx(3)
+
+
+def test_forward_may_be_any_callable_object():
+    @dataclass
+    class Ramp:
+        times: np.ndarray
+
+        def __call__(self, slope):
+            return slope * self.times
+
+    for stretch in (1, 2):
+        found = solve(Problem(Ramp(stretch * TIMES), 6 * TIMES, 0.1), solvers.Ridge(), 1.0)
+        assert found.model == pytest.approx(6 / stretch)
 
 
 LS = solvers.LeastSquares()

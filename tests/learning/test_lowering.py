@@ -45,6 +45,7 @@ def spread_work():
     return [made.targets, made.inputs, tuned]
 
 
+@pytest.mark.slow
 def test_four_devices_give_the_training_sets_and_populations_of_one(on_four_devices, monkeypatch):
     monkeypatch.setenv("JAX_DISABLE_MOST_OPTIMIZATIONS", "1")
     for four, one in zip(on_four_devices(spread_work), spread_work(), strict=True):

@@ -33,6 +33,7 @@ def linearised():
     return np.split(values, 3), np.split(slopes, 3)[1], steps
 
 
+@pytest.mark.slow
 def test_every_parameter_passes_a_finite_difference_test(linearised):
     (before, _, after), slopes, _ = linearised
     sizes = np.abs(slopes).max(axis=1, keepdims=True)
@@ -40,6 +41,7 @@ def test_every_parameter_passes_a_finite_difference_test(linearised):
     np.testing.assert_allclose((after - before) / 2 / sizes, slopes / sizes, atol=1e-4)
 
 
+@pytest.mark.slow
 def test_the_adjoint_agrees_with_the_forward_derivative(linearised):
     _, slopes, steps = linearised
     weights = np.random.default_rng(0).normal(size=slopes.shape[1])

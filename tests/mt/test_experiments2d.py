@@ -5,6 +5,7 @@ import pytest
 from experiments import mt_accuracy, mt_neural, mt_paralana, mt_thesis
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("experiment", "row", "limit"),
     [

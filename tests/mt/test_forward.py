@@ -36,6 +36,7 @@ def test_two_layers_match_the_closed_form():
     assert (response.phase[..., 1:] > 45).all(), "wherever the conductor is reached"
 
 
+@pytest.mark.slow
 @settings(max_examples=10)
 @given(st.tuples(RESISTIVITY, RESISTIVITY, RESISTIVITY), st.tuples(LENGTH, LENGTH, LENGTH))
 def test_endless_blocks_are_layers_at_every_station(resistivity, thickness):
@@ -51,11 +52,13 @@ def test_halving_a_first_order_mesh_quarters_the_error():
     np.testing.assert_allclose(np.log2(coarse / fine), 2, atol=0.05)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("name", "limit"), [("2D-0", 0.06), ("2D-1", 0.04), ("2D-4", 0.04)])
 def test_commemi(field_data, name, limit):
     assert max(commemi_errors(field_data("mt/commemi_rhoa.csv"), name).values()) < limit
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore")
 def test_blocks_match_simpeg():
     peer = pytest.importorskip("experiments.benchmarks.mt_simpeg")
@@ -68,6 +71,7 @@ def test_blocks_match_simpeg():
     np.testing.assert_allclose(found.phase[..., some], phase, atol=0.25)
 
 
+@pytest.mark.slow
 def test_single_precision_follows_double():
     for model in (MODEL_A, two_conductors([110, 3000, 1400, 900, 850, 9000, 4000, 1500, 3400])):
         with jax.enable_x64(False):

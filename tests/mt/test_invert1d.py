@@ -58,6 +58,7 @@ def test_the_jacobian_matches_finite_differences():
     assert_allclose(linearise(model)[1], np.transpose(expected), atol=1e-6)
 
 
+@pytest.mark.slow
 def test_a_thin_conductor_has_a_tight_conductance_and_a_loose_thickness():
     thin = LayeredEarth([300.0, 1.0, 1000.0], [2000.0, 40.0])
     response = mt.forward(mt.Survey([0], PERIODS), thin)

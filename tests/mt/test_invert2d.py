@@ -28,6 +28,7 @@ def at(result, field, x, depth):
     return field[cell]
 
 
+@pytest.mark.slow
 def test_occam_fits_model_a_and_shows_the_shallower_conductor(smooth):
     # The noise moves so small a body by a kilometre or two, so three draws are judged together.
     results = [smooth, invert_model_a(11), invert_model_a(12)]
@@ -44,6 +45,7 @@ def test_occam_appraises_its_cells(smooth):
     assert 10 < smooth.resolution.sum() < smooth.residual.size
 
 
+@pytest.mark.slow
 def test_masked_data_are_ignored_and_static_shifts_found_in_single_precision(data):
     rhoa, phase = data.rhoa.copy(), data.phase.copy()
     rhoa[0, 3] *= 2.5
@@ -65,6 +67,7 @@ def test_occam_says_when_it_runs_out_of_steps(data):
     assert (result.status, result.steps) == ("max_steps", 2) and "2 steps" in result.note
 
 
+@pytest.mark.slow
 def test_paralana_is_fitted_without_tuning(field_data):
     data = mt.read(field_data("mt/paralana"))
     thinned = changed(
@@ -75,6 +78,7 @@ def test_paralana_is_fitted_without_tuning(field_data):
     assert mt.invert(thinned).chi2 ** 0.5 < 1.2
 
 
+@pytest.mark.slow
 def test_ridge_recovers_blocks_within_its_error_bars():
     data = noisy_data(SURVEY, mt.forward(SURVEY, MODEL_A), 0.005, seed=1)
     start = two_conductors([40, 3300, 5000, 500, 1500, 9500, 12000, 1100, 3300])

@@ -14,6 +14,7 @@ def test_forward():
         assert_lowers(lambda earth: mt.forward(SURVEY, earth), model)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("method", "solver"),
     [

@@ -41,6 +41,7 @@ def test_the_published_example_has_its_published_edges_and_error():
     assert model.host.resistivity[0] == pytest.approx(539.5)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:the network's answer alone")
 def test_clean_data_are_inverted_closely_and_the_polish_improves_them():
     response = mt.forward(SURVEY, MODEL_A)
@@ -51,6 +52,7 @@ def test_clean_data_are_inverted_closely_and_the_polish_improves_them():
     assert polished.chi2 < 0.01 and polished.start_chi2 == pytest.approx(alone.chi2)
 
 
+@pytest.mark.slow
 def test_a_moved_reordered_survey_with_gaps_is_still_recognised(data):
     rhoa, phase = data.rhoa[:, ::-1].copy(), data.phase[:, ::-1].copy()
     rhoa[0, 2] = phase[0, 2] = rhoa[1, 6, :4] = np.nan
@@ -140,6 +142,7 @@ def training_set():
     return [simulate_class(survey, TWO_CONDUCTORS, TWO_CONDUCTORS.sample(7, 0), mesh).inputs]
 
 
+@pytest.mark.slow
 def test_four_devices_make_the_same_training_set(on_four_devices):
     assert jax.local_device_count() == 1
     np.testing.assert_allclose(on_four_devices(training_set), training_set(), rtol=1e-9)

@@ -13,6 +13,7 @@ def true_chi2(result):
     return np.mean(((predicted - result.observed) / result.std) ** 2)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", NAMES)
 def test_every_method_fits_every_published_case(name):
     problem = case(name)
@@ -28,6 +29,7 @@ def test_every_method_fits_every_published_case(name):
     assert max(errors[DataSpace]) < min(errors[Smooth])
 
 
+@pytest.mark.slow
 def test_the_main_jobs_pass_in_float32(g2):
     expected = g2.invert().model
     with jax.enable_x64(False):
@@ -88,6 +90,7 @@ def test_a_rule_that_ignores_the_size_of_the_errors_can_lack_an_optimum(g2):
     assert result.chi2 == pytest.approx(1, abs=0.02)
 
 
+@pytest.mark.slow
 def test_scattered_stations_on_a_hill_find_a_remanent_body():
     random = np.random.default_rng(0)
     east, north = random.uniform(-500, 500, (2, 200))
@@ -170,6 +173,7 @@ def test_laguna_del_maule_has_a_light_body_under_its_low(field_data):
     assert 1000 < data.survey.elevation[low] - up < 4000
 
 
+@pytest.mark.slow
 def test_raglan_fits_its_stated_errors(field_data):
     data = potential.read(field_data("potential/raglan/obs.mag"))
     mesh = potential.read_mesh(field_data("potential/raglan/mesh.msh"))

@@ -41,6 +41,7 @@ def check_products(operator, matrix):
     assert data @ image == pytest.approx(pulled @ model, rel=1e-10)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("survey", "mesh"),
     [

@@ -39,6 +39,7 @@ def test_a_linear_problem_gives_the_tikhonov_model_at_the_discrepancy_weight(cou
     np.testing.assert_allclose(found.model, model, atol=5e-3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("solver", [Occam(), Lanczos()], ids=["occam", "lanczos"])
 def test_bounds_give_the_bounded_tikhonov_model_from_a_rough_start(solver):
     matrix, data = linear_case(40)
@@ -63,6 +64,7 @@ def test_a_target_out_of_reach_gives_a_model_within_a_tenth_of_the_best_fit():
     assert best < found.chi2 <= 1.1 * best
 
 
+@pytest.mark.slow
 def test_focusing_finds_a_compact_source_in_a_users_linear_problem():
     x = np.arange(60.0)
     blur, truth = np.exp(-(((x - x[:, None]) / 6) ** 2)), 1.0 * ((x > 24) & (x < 31))

@@ -15,6 +15,7 @@ def two_curved_valleys(point):
     return jnp.stack([(y - 0.9 * x**2 - 0.05) / 0.01, (x - 0.2) * (x - 0.7) * (1 + 2 * x) / 0.03])
 
 
+@pytest.mark.slow
 def test_samples_match_quadrature_over_two_separate_modes():
     def misfit(point):
         return jnp.sum(two_curved_valleys(point) ** 2)

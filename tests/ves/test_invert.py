@@ -14,6 +14,7 @@ CLEAN = np.asarray(ves.forward(SURVEY, EARTH))
 NOISY = with_noise(CLEAN, 0.03, seed=0)
 
 
+@pytest.mark.slow
 def test_standard_curves_are_fitted(precision):
     few, smooth = ves_accuracy.fit_shares(1000 if precision is np.float64 else 200, precision, 7)
     assert few >= 0.99
@@ -64,6 +65,7 @@ def test_a_borehole_depth_is_held_and_the_rest_recovered():
     np.testing.assert_allclose(free.earth.thickness, EARTH.thickness, rtol=1e-3)
 
 
+@pytest.mark.slow
 def test_the_number_of_layers_is_chosen():
     rhoa = [NOISY, with_noise(np.full(22, 9.0), 0.03, seed=3)]
     result = ves.invert(SURVEY, rhoa, method=ves.Layers("auto"))
@@ -98,6 +100,7 @@ def test_bad_soundings_do_not_stop_the_others():
     assert result.predicted[0, 0] == pytest.approx(CLEAN[0], rel=0.1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", [ves.Occam(), ves.Layers(4)], ids=["occam", "layers"])
 def test_a_result_does_not_depend_on_its_batch(method):
     long = ves.wenner(np.geomspace(0.3, 5000, 27))
@@ -114,6 +117,7 @@ def batch_of_seven():
     return [result.earth.resistivity, result.chi2]
 
 
+@pytest.mark.slow
 def test_four_devices_give_the_results_of_one(on_four_devices):
     for spread, single in zip(on_four_devices(batch_of_seven), batch_of_seven(), strict=True):
         np.testing.assert_allclose(spread, single, rtol=1e-8)

@@ -58,6 +58,7 @@ def test_outline_follows_shuffled_repeated_and_masked_readings():
     np.testing.assert_allclose(outline.shape + outline.level, expected, atol=0.01)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", [ves.Neural, ves.Genetic])
 def test_polished_fits_are_as_good_as_the_true_models(method):
     clean = np.asarray(ves.forward(SURVEY, standard_earths(8, 5)))
@@ -136,6 +137,7 @@ def test_unusable_settings_are_named(make, message):
         make()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", [ves.Neural, ves.Genetic])
 def test_real_soundings_fit_as_well_as_25_starts(method, field_data):
     soundings, references = zip(*ves_methods.reference_fits(field_data("ves")), strict=True)

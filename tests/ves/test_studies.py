@@ -1,3 +1,5 @@
+import pytest
+
 from experiments import ves_accuracy, ves_occam, ves_uncertainty
 
 
@@ -6,16 +8,19 @@ def report_of(study, folder):
     return (folder / "README.md").read_text()
 
 
+@pytest.mark.slow
 def test_the_five_published_cases_are_fitted(tmp_path):
     rows = [line for line in report_of(ves_occam, tmp_path).splitlines() if "| jaxinv |" in line]
     assert len(rows) == 5
     assert all(0.9 < float(row.split("|")[-2]) < 1.5 for row in rows)
 
 
+@pytest.mark.slow
 def test_accuracy(tmp_path):
     assert "| float32 | 1 | 1 |" in report_of(ves_accuracy, tmp_path)
 
 
+@pytest.mark.slow
 def test_coverage(tmp_path):
     (row,) = [
         line

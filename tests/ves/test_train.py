@@ -30,6 +30,7 @@ def test_the_shipped_network_is_what_the_default_command_makes():
     assert record.scores["accuracy_above_0.9"] > 0.9
 
 
+@pytest.mark.slow
 def test_train_writes_a_network_that_has_learnt(cli, tmp_path):
     path = tmp_path / "net.npz"
     flags = ["--examples", 2000, "--epochs", 20, "--hidden", 24, "--noise", "0.01,0.02"]
@@ -70,6 +71,7 @@ def test_the_training_step_of_the_shipped_network_lowers():
     assert_lowers(step, np.zeros(OUTPUTS), np.zeros(111), np.ones(9))
 
 
+@pytest.mark.slow
 def test_the_experiment_runs_and_its_paper_system_takes_only_its_own_spacings(
     tmp_path, monkeypatch
 ):

@@ -31,6 +31,7 @@ def test_errors_that_are_too_small_are_widened():
     assert "errors widened" in result.note
 
 
+@pytest.mark.slow
 def test_chains_that_have_not_mixed_say_so(monkeypatch):
     monkeypatch.setattr("jaxinv.core.sample.LEAST_EFFECTIVE_SAMPLES", 1e9)
     # Two layers, which no other test samples, so that the program is compiled under the patch.
