@@ -62,6 +62,7 @@ def test_a_start_at_the_optimum_and_forward_mode():
     np.testing.assert_allclose(forwards, expected, rtol=1e-8)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("kind", "lower"), [(solvers.Occam, None), (solvers.Occam, 0.1), (solvers.Lanczos, 0.1)]
 )

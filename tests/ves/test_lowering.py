@@ -24,6 +24,7 @@ def test_the_forward_operator_and_its_gradient():
     assert_lowers(depth_of_one, (CURVE, EARTH))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "method",
     [
