@@ -45,6 +45,8 @@ class Flag(IntFlag):
     ASSUMED_STRIKE = auto()
     COARSE_MESH = auto()
     BURIED_STATIONS = auto()
+    NOT_2D = auto()
+    OBLIQUE_PROFILE = auto()
 
 
 _TEXT = np.array(["", *(status.name.lower() for status in Status)], dtype=object)

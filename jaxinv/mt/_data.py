@@ -32,6 +32,7 @@ class Data(eqx.Module):
         modes: ("TE", "TM"), or ("xy", "yx") for data that are not in strike axes.
         strike: Direction of the TE (or xy) electric field, degrees east of north, if known.
         azimuth: Direction in which `x` grows, degrees east of north, if known.
+        flags: A sum of `jaxinv.Flag`s: what reading found that bears on any model of these data.
     """
 
     x: Float[np.ndarray, " stations"]
@@ -44,6 +45,7 @@ class Data(eqx.Module):
     modes: tuple[str, ...] = eqx.field(static=True)
     strike: float | None = eqx.field(static=True)
     azimuth: float | None = eqx.field(static=True)
+    flags: int = eqx.field(static=True, default=0)
 
     def __init__(
         self,
@@ -58,6 +60,7 @@ class Data(eqx.Module):
         modes: Sequence[str] = ("TE", "TM"),
         strike: float | None = None,
         azimuth: float | None = None,
+        flags: int = 0,
     ) -> None:
         self.x, self.periods = _axis("x", x), _axis("periods", periods)
         if (self.periods <= 0).any():
@@ -74,6 +77,7 @@ class Data(eqx.Module):
         if len(self.names) != len(self.x):
             raise InputError(f"{len(self.x)} stations need as many names, not {len(self.names)}")
         self.modes, self.strike, self.azimuth = tuple(modes), strike, azimuth
+        self.flags = int(flags)
 
     def select(
         self,
@@ -113,7 +117,7 @@ class Data(eqx.Module):
 
 def changed(data: Data, **fields: Any) -> Data:
     """A copy with some fields replaced, checked anew."""
-    names = ("x", "periods", *_CURVES, "names", "modes", "strike", "azimuth")
+    names = ("x", "periods", *_CURVES, "names", "modes", "strike", "azimuth", "flags")
     return Data(**{name: getattr(data, name) for name in names} | fields)
 
 

@@ -145,8 +145,8 @@ def _checked(
     assumed = (present & (errors(data) == 0)).any(axis=(0, 1, 3)) & (error == DEFAULT_ERROR)
     flags = flagged(Flag.MASKED_DATA, masked) | flagged(Flag.ASSUMED_ERRORS, assumed)
     if is_1d(method):
-        return used, method, flags
-    flags = flags | flagged(Flag.ASSUMED_STRIKE, data.modes[0] != "TE")
+        return used, method, flags | flagged(Flag.NOT_2D, Flag.NOT_2D in Flag(data.flags))
+    flags = flags | data.flags | flagged(Flag.ASSUMED_STRIKE, data.modes[0] != "TE")
     return used, method, np.bitwise_or.reduce(flags)
 
 

@@ -7,10 +7,11 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
-from jax.typing import ArrayLike
+from jaxtyping import Float
 
 from jaxinv._errors import InputError
 from jaxinv._numerics import float_of, is_known, on_host
+from jaxinv._types import ArrayLike
 from jaxinv.potential._mesh import AnyMesh, check_pair
 from jaxinv.potential._operators.convolution import Convolution
 from jaxinv.potential._operators.forms import Chunked, Geometry, Operator
@@ -20,7 +21,9 @@ from jaxinv.potential._survey import AnySurvey
 _EXACT = 1e-9  # of a cell: how far off its grid a station may be
 
 
-def forward(survey: AnySurvey, mesh: AnyMesh, model: ArrayLike) -> Array:
+def forward(
+    survey: AnySurvey, mesh: AnyMesh, model: Float[ArrayLike, "*batch_and_cells"]
+) -> Float[Array, "*batch stations"]:
     """The anomaly at each station: gravity in mGal, or the total-field anomaly in nT.
 
     `model` has the shape `mesh.shape`, layers first and from the top down, after any batch axes.

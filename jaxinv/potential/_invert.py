@@ -6,11 +6,12 @@ from typing import Any, NamedTuple
 
 import jax
 import numpy as np
-from numpy.typing import ArrayLike
+from jaxtyping import Float
 
 from jaxinv._checks import check_type, finite_floats
 from jaxinv._errors import InputError
 from jaxinv._numerics import float_of, on_host
+from jaxinv._types import ArrayLike
 from jaxinv.core.result import joined
 from jaxinv.core.solution import Solution
 from jaxinv.core.solve import solve
@@ -32,15 +33,15 @@ from jaxinv.solvers._krylov.stabiliser import Stabiliser
 
 def invert(
     survey: Data | AnySurvey,
-    values: Any = None,
+    values: Float[ArrayLike, " stations"] | AnyMesh | AutoMesh | None = None,
     mesh: AnyMesh | AutoMesh | None = None,
     *,
     method: Method | None = None,
-    std: ArrayLike | None = None,
+    std: Float[ArrayLike, "*#stations"] | None = None,
     error: float | None = None,
     floor: float | None = None,
     regional: str = "none",
-    reference: ArrayLike = 0.0,
+    reference: Float[ArrayLike, "*#cells"] = 0.0,
     topography: Topography | None = None,
     height: float | None = None,
     operator: str = "auto",
@@ -51,7 +52,7 @@ def invert(
 
     Args:
         survey: The stations; or the `Data` that `read` returns, with their values and errors.
-        mesh: Default: `AutoMesh()`.
+        mesh: Default: `AutoMesh()`. After `Data`, it may stand in the place of `values`.
         method: `Smooth()`, the default, `Focusing()` or `DataSpace()`. They hold the bounds.
         std: The readings' own standard deviations, if known.
         error, floor: The standard deviation is `error * |anomaly| + floor`, or `std` where that is
@@ -104,15 +105,15 @@ def invert(
 
 def problem(
     survey: Data | AnySurvey,
-    values: Any = None,
+    values: Float[ArrayLike, " stations"] | AnyMesh | AutoMesh | None = None,
     mesh: AnyMesh | AutoMesh | None = None,
     *,
     method: Method | None = None,
-    std: ArrayLike | None = None,
+    std: Float[ArrayLike, "*#stations"] | None = None,
     error: float | None = None,
     floor: float | None = None,
     regional: str = "none",
-    reference: ArrayLike = 0.0,
+    reference: Float[ArrayLike, "*#cells"] = 0.0,
     topography: Topography | None = None,
     height: float | None = None,
     operator: str = "auto",

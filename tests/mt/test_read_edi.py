@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
-from jaxinv import InputError, InputWarning, mt
+from jaxinv import Flag, InputError, InputWarning, mt
 from jaxinv.mt._reading.edi import read_edi
 from tests.mt.edi import FREQUENCIES, block, edi_text, heading, seen_from, spectra_text, tensors
 
@@ -78,6 +78,7 @@ def test_strike_and_azimuth_are_estimated_through_distortion(profile):
     data = mt.read(profile(distortion @ seen_from(tensors(), -32, 10), zrot=10))
     assert data.names == ("S0", "S1", "S2", "S3", "S4")
     assert data.strike == pytest.approx(-32)
+    assert not data.flags
     assert data.azimuth == pytest.approx(45, abs=0.3)
     # On the equator, 0.01° is 1105.74 m of latitude and 1113.19 m of longitude.
     assert_allclose(np.diff(data.x), np.hypot(1105.74, 1113.19), atol=0.1)
@@ -89,6 +90,7 @@ def test_a_strike_never_moves_the_stations(profile):
         data = mt.read(folder, strike=30)
     assert_is_the_earth(data)
     assert data.x[-1] == pytest.approx(6276, abs=1)
+    assert data.flags == Flag.OBLIQUE_PROFILE
     with pytest.warns(InputWarning, match="shrinks the profile"):
         assert mt.read(folder, strike=30, azimuth=120).x[-1] < 1700
 
@@ -97,7 +99,9 @@ def test_skewed_phase_tensors_are_called_not_2d(profile):
     z = tensors()
     z[:, 0, 0] = 0.5j * z[:, 0, 1]
     with pytest.warns(InputWarning, match="not 2D"):
-        mt.read(profile(z), strike=-45)
+        data = mt.read(profile(z), strike=-45)
+    chosen = data.select(["S0", "S1", "S4"])
+    assert all("not_2d" in flags for flags in mt.invert(chosen, mt.Occam1D()).flags)
 
 
 @pytest.mark.parametrize("mark", [1e32 + 1e32j, 0, 3 + 1e32j])

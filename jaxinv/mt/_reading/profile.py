@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from jaxinv._errors import InputError, warn
+from jaxinv.core.status import Flag
 from jaxinv.mt._data import listed
 from jaxinv.mt._reading.readings import FILE_MODES, STRIKE_MODES, Readings
 from jaxinv.mt._reading.tensors import Site, curves, mean_strike, phase_tensor, rotated
@@ -23,18 +24,20 @@ def on_profile(
 
     Stations that form no profile stay in the axes of their files, unless `strike` is given.
     """
-    positions = _positions(sites)
+    positions, flags = _positions(sites), Flag(0)
     if positions is None:
         x, azimuth = np.zeros(len(sites)), None
     else:
         line = _line_direction(positions)
         azimuth = line if azimuth is None else azimuth
-        x = _projected(positions, azimuth, line)
+        x, flags = _projected(positions, azimuth, line)
     tensors = np.concatenate([phase_tensor(site) for site in sites], axis=1)
-    _check_skew(tensors[1])
+    flags |= _check_skew(tensors[1])
     if strike is None and azimuth is not None:
-        strike = _estimated_strike(sites, tensors, azimuth)
+        strike, guessed = _estimated_strike(sites, tensors, azimuth)
+        flags |= guessed
     if strike is not None and azimuth is not None and _apart(strike + 90, azimuth, 180) > 25:
+        flags |= Flag.OBLIQUE_PROFILE
         warn(
             f"the strike of {strike:g}° is {_apart(strike + 90, azimuth, 180):.0f}° from square to "
             f"the profile, which runs at {azimuth:g}°; x is measured along the profile, and "
@@ -46,10 +49,8 @@ def on_profile(
             site = _in_strike_axes(site, strike)
         direction = float(site.axes[0]) if len(set(site.axes)) == 1 else None
         modes = FILE_MODES if strike is None else STRIKE_MODES
-        values = curves(site)
-        stations.append(
-            Readings(site.name, site.source, place, site.periods, values, modes, direction, azimuth)
-        )
+        values = site.periods, curves(site), modes
+        stations.append(Readings(site.name, site.source, place, *values, direction, azimuth, flags))
     return stations
 
 
@@ -95,43 +96,48 @@ def _line_direction(positions: np.ndarray) -> float:
     return round(float((direction + 45) % 180 - 45), 1)
 
 
-def _projected(positions: np.ndarray, azimuth: float, line: float) -> np.ndarray:
+def _projected(positions: np.ndarray, azimuth: float, line: float) -> tuple[np.ndarray, Flag]:
     along_line = positions * np.exp(-1j * np.radians(line))
     length, width = np.ptp(along_line.real), np.ptp(along_line.imag)
     x = (positions * np.exp(-1j * np.radians(azimuth))).real
-    if width > 0.25 * length:
+    scattered, shrunk = width > 0.25 * length, np.ptp(x) < 0.8 * length
+    if scattered:
         warn(f"the stations lie on no line: they cover {length:.0f} by {width:.0f} m")
-    if np.ptp(x) < 0.8 * length:
+    if shrunk:
         warn(
             f"--azimuth {azimuth:g} shrinks the profile from {length:.0f} to {np.ptp(x):.0f} m; "
             f"the stations run at {line:g}°"
         )
-    return np.round(x - x.min(), 2)
+    return np.round(x - x.min(), 2), Flag.OBLIQUE_PROFILE if scattered or shrunk else Flag(0)
 
 
-def _check_skew(skew: np.ndarray) -> None:
+def _check_skew(skew: np.ndarray) -> Flag:
     if len(skew) and (share := np.mean(np.abs(skew) > _SKEW_LIMIT)) > 0.25:
         warn(
             f"the data are not 2D: the phase tensor's skew exceeds {_SKEW_LIMIT:g}° in {share:.0%} "
             "of the reliable readings. A 1D or 2D model may not fit them, or may mislead"
         )
+        return Flag.NOT_2D
+    return Flag(0)
 
 
-def _estimated_strike(sites: Sequence[Site], tensors: np.ndarray, azimuth: float) -> float:
-    fixed = [site for site in sites if not site.can_rotate]
+def _estimated_strike(
+    sites: Sequence[Site], tensors: np.ndarray, azimuth: float
+) -> tuple[float, Flag]:
+    fixed, flags = [site for site in sites if not site.can_rotate], Flag(0)
     if fixed:
         strike = float(np.median(fixed[0].axes))
     else:
         strike, agreement = mean_strike(tensors[0], tensors[2])
         if agreement < _CLEAR_STRIKE:
-            strike = azimuth - 90
+            strike, flags = azimuth - 90, Flag.ASSUMED_STRIKE
             warn(
                 f"the phase tensors show no common strike; took {round(strike, 1):g}°, square to "
                 "the profile, and --strike sets another"
             )
     # Impedances cannot tell the strike from its normal, but profiles are laid across it.
     strike += 90 * round((azimuth - 90 - strike) / 90)
-    return round((strike + 90) % 180 - 90, 1) + 0.0
+    return round((strike + 90) % 180 - 90, 1) + 0.0, flags
 
 
 def _in_strike_axes(site: Site, strike: float) -> Site:

@@ -27,6 +27,7 @@ class Readings:
         modes: `STRIKE_MODES` or `FILE_MODES`.
         strike: Direction of the first mode's electric field, degrees east of north, if known.
         azimuth: That of the profile.
+        flags: What was found on putting the station on the profile.
     """
 
     name: str
@@ -37,6 +38,7 @@ class Readings:
     modes: tuple[str, str]
     strike: float | None = None
     azimuth: float | None = None
+    flags: int = 0
 
 
 def gathered(stations: Sequence[Readings]) -> Data:
@@ -78,6 +80,7 @@ def gathered(stations: Sequence[Readings]) -> Data:
         modes=first.modes,
         strike=first.strike if len(strikes) == 1 else None,
         azimuth=first.azimuth if len(azimuths) == 1 else None,
+        flags=int(np.bitwise_or.reduce([station.flags for station in stations])),
     )
 
 
