@@ -33,6 +33,7 @@ _ROUGHNESS_TOLERANCE = 0.03
 _STALL = 0.02  # a step that lowers the misfit by less than this share has stalled
 _MOST_STALLS = 3
 _MOST_CYCLES = 5
+_PATIENCE = 60  # steps, after which winning back lost ground is a cycle and no progress
 _RELAXATION = 0.1  # of the best misfit, at most, given up when the target is out of reach
 _REVERSAL = -0.7  # the cosine between a step and the last, below which it is halved
 
@@ -220,12 +221,12 @@ def _judge(
     settled = (
         jnp.abs(after - before) <= _ROUGHNESS_TOLERANCE / (10 if roughness._blocky else 1) * after
     )
-    improvement = state.chi2 - chi2
+    improvement = jnp.where(state.steps < _PATIENCE, state.chi2, state.least_chi2) - chi2
     flat = state.candidate_weight * after <= NO_ROUGHNESS * misfit
     smoothest = (chi2 < state.target) & flat & (jnp.abs(state.misfit - misfit) < 1e-3)
-    # The weight can cycle about its value too. Every model is on target then: take a smoother one.
+    # The weight can cycle about its value too. Take a smoother model then, if one is on target.
     cycles = state.cycles + (on_target & (after > before))
-    settled |= (cycles >= _MOST_CYCLES) & (after < before)
+    settled |= (cycles >= _MOST_CYCLES) & ((after < before) | (state.steps >= _PATIENCE))
     finished = (on_target & settled & (state.steps > 0)) | smoothest
 
     shortfall, least = chi2 - state.target, jnp.minimum(state.least_chi2, chi2)

@@ -141,8 +141,9 @@ def test_the_genetic_algorithm_finds_an_mt_block(cli, tmp_path):
     np.testing.assert_allclose(result.value, [100, 2500, 1100, 700, 500, 5], rtol=0.25)
 
 
-def test_occam_settles_on_every_one_of_many_soundings():
-    rhoa = with_noise(ves.forward(SURVEY, standard_earths(10_000, 100)), 0.03, 101)
+@pytest.mark.parametrize("seed", [100, 400])
+def test_occam_settles_on_every_one_of_many_soundings(seed):
+    rhoa = with_noise(ves.forward(SURVEY, standard_earths(10_000, seed)), 0.03, seed + 1)
     assert not (ves.invert(SURVEY, rhoa, 0.03).status == "max_steps").any()
 
 
