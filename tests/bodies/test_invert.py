@@ -64,6 +64,7 @@ def test_with_noise_probabilities_are_honest_and_spheres_reach_the_bound(noise):
     assert_allclose(np.median(stated / bound, axis=0), 1, atol=0.05)
 
 
+@pytest.mark.slow
 @given(st.floats(0.5, 3.8), st.sampled_from([-2700.0, -50.0, 300.0, 1500.0]), st.booleans())
 def test_the_networks_hold_at_any_scale_and_density(power, density, is_sphere):
     depth = 10**power

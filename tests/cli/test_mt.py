@@ -81,6 +81,7 @@ def answering(monkeypatch, model, **fields):
     return methods
 
 
+@pytest.mark.slow
 def test_a_section_is_written_cell_by_cell(cli, simulate, tmp_path, monkeypatch):
     cells = np.array([[1.0, 2, 3], [4, 5, 6]])
     section = mt.Section([-100, 300, 700, 1100], [0, 100, 500], cells)

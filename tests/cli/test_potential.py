@@ -38,6 +38,7 @@ def modelled(cli, folder, name, quantity, *flags):
     return problem
 
 
+@pytest.mark.slow
 def test_a_magnetic_map_from_forward_to_invert_and_back(cli, folder):
     problem = modelled(cli, folder, "M3", "magnetic", "--field", "48000,45,45", "--floor", 2)
     run = cli("magnetic", "invert", "data.csv", "--mesh", "true.msh", "--out", "out")

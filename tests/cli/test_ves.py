@@ -24,6 +24,7 @@ def sheet(cli, tmp_path):
     return path
 
 
+@pytest.mark.slow
 def test_help_and_import_leave_jax_alone():
     script = (
         "import sys, jaxinv.cli.main as cli\n"

@@ -75,6 +75,7 @@ def test_a_smooth_model_at_its_weight(kind, lower):
     assert (assert_matches_differences(peak, np.zeros(3))[2] != 0) == bool(lower)
 
 
+@pytest.mark.slow
 def test_a_chosen_weight_is_held():
     def peak(gain, solver):
         found = solve(Problem(lambda m: blurred(m, gain), CURVE, 0.03), solver, np.full(16, 0.3))

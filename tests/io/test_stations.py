@@ -218,6 +218,7 @@ def test_the_field_grids_have_the_range_in_their_headers(field_data):
         gravity(folder / "wittichica_residual_tmi_geosoft_binary.grd")
 
 
+@pytest.mark.slow
 def test_the_airborne_survey_matches_pandas(field_data):
     import pandas
 

@@ -106,6 +106,7 @@ def test_weight_decay_shrinks_by_the_stated_factor():
     np.testing.assert_allclose(run.current.layers[1], 0.95**3 * stack.layers[1])
 
 
+@pytest.mark.slow
 def test_search_prefers_enough_units_and_trims_the_rest():
     task = smooth_task()
     trained = train_on(
@@ -121,6 +122,7 @@ def test_search_prefers_enough_units_and_trims_the_rest():
     assert loss == pytest.approx(trained.training.validation_loss)
 
 
+@pytest.mark.slow
 def test_classifier_probabilities_match_bayes_rule():
     rng = np.random.default_rng(0)
     labels = np.repeat([0, 1], 3000)

@@ -49,6 +49,7 @@ def test_the_adjoint_agrees_with_the_forward_derivative(linearised):
     np.testing.assert_allclose(steps @ gradient, slopes @ weights, rtol=1e-7)
 
 
+@pytest.mark.slow
 def test_reciprocity_gives_the_derivative_by_every_cell():
     x, depth = np.sinh(np.linspace(-3, 3, 10)) * 900, np.append(0, np.geomspace(60, 3e4, 7))
     mesh = mt.Mesh(x, depth, order=(2, 1), tolerance=1e-10)

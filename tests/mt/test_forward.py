@@ -95,6 +95,7 @@ def test_a_later_block_covers_an_earlier_one():
     assert_close(erased, mt.forward(SURVEY, mt.BlockModel(200, [half, half])), 0.5, 0.1)
 
 
+@pytest.mark.slow
 def test_a_section_of_cells_matches_the_same_blocks():
     x, depth = [0, 2300, 3100, 8800, 11700, 12000], [0, 4500, 6900, 9500, 17500, 20000]
     cells = np.full((5, 5), 500.0)

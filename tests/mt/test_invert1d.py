@@ -25,6 +25,7 @@ def one_curve():
     return jax.tree.map(lambda leaf: leaf[0], curves)
 
 
+@pytest.mark.slow
 def test_occam_finds_the_conductor_under_unlike_stations(precision):
     data = stations(4, 0.04)
     data.rhoa[:, 1, ::2] = data.phase[:, 1, ::2] = np.nan

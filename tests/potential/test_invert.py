@@ -73,6 +73,7 @@ def test_an_added_plane_goes_into_the_regional(g2):
     assert true_chi2(tilted) == pytest.approx(1, abs=0.02)
 
 
+@pytest.mark.slow
 def test_the_cosine_form_predicts_what_its_model_does(g2):
     result = g2.invert(Smooth(weighting="sensitivity"), operator="dct")
     assert result.operator == "dct"
@@ -157,12 +158,14 @@ def test_the_thesis_experiment_runs(tmp_path):
     assert "| G2 | Focusing |" in (tmp_path / "README.md").read_text("utf-8")
 
 
+@pytest.mark.slow
 def test_hartousov_inverts_in_2d(field_data, tmp_path):
     field_data("potential/hartousov")
     potential_field.main(["--quick", "--out", str(tmp_path)])
     assert "| Smooth | converged | 1 |" in (tmp_path / "README.md").read_text("utf-8")
 
 
+@pytest.mark.slow
 def test_laguna_del_maule_has_a_light_body_under_its_low(field_data):
     data = potential.read(field_data("potential/laguna_del_maule/LdM_grav_obs.grv"))
     result = invert(data.survey, data.values, potential.AutoMesh(cell=500), std=data.std)

@@ -112,6 +112,7 @@ def dense_products():
     return products(operator, np.linspace(-1, 2, MESH.size), np.linspace(1, 3, 83))
 
 
+@pytest.mark.slow
 def test_four_devices_give_the_products_of_one(on_four_devices):
     for four, one in zip(on_four_devices(dense_products), dense_products(), strict=True):
         np.testing.assert_allclose(four, one, rtol=1e-10)

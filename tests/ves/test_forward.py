@@ -35,6 +35,7 @@ def test_the_two_references_agree():
     np.testing.assert_allclose(quadrature(survey, [300, 2], [5.0]), expected, rtol=1e-9)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("layers", [4, 30])
 def test_many_layers_match_quadrature(layers, precision):
     random = np.random.default_rng(layers)

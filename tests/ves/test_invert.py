@@ -45,6 +45,7 @@ def test_an_unreachable_target_gives_a_sensible_model_and_says_so():
     assert 2 < result.earth.resistivity.min() < result.earth.resistivity.max() < 2000
 
 
+@pytest.mark.slow
 def test_blocky_and_second_differences_minimise_their_own_norms():
     methods = (ves.Occam(), ves.Occam(blocky=True), ves.Occam(order=2))
     results = [ves.invert(SURVEY, NOISY, method=method) for method in methods]
@@ -54,6 +55,7 @@ def test_blocky_and_second_differences_minimise_their_own_norms():
     assert [norm.sum(axis=1).argmin() for norm in norms] == [0, 1, 2]
 
 
+@pytest.mark.slow
 def test_a_borehole_depth_is_held_and_the_rest_recovered():
     method = ves.Layers(3, depth={2: 25.0}, resistivity={3: (100, 400)})
     result = ves.invert(SURVEY, CLEAN, method=method)
@@ -134,6 +136,7 @@ def test_the_depth_of_investigation_follows_the_half_space_formula():
         assert result.depth_of_investigation == pytest.approx(expected, rel=0.3)
 
 
+@pytest.mark.slow
 def test_field_sheets_fit_as_well_as_many_scipy_starts(field_data):
     with field_data("ves/four_layer_fits.csv").open() as stream:
         rows = list(csv.DictReader(stream))

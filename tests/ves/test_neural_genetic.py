@@ -69,6 +69,7 @@ def test_polished_fits_are_as_good_as_the_true_models(method):
     assert set(result.status) == {"converged"}
 
 
+@pytest.mark.slow
 def test_the_network_names_all_eight_types_and_reports_its_own_misfit(precision):
     rhoa = curves().astype(precision)
     result = ves.invert(SURVEY, rhoa, method=ves.Neural(polish=False))
@@ -112,6 +113,7 @@ def test_strange_soundings_are_flagged_and_spoil_no_others():
         assert tuple(result.details["curve_type"][4:]) == TYPES[4:]
 
 
+@pytest.mark.slow
 def test_genetic_search_in_float32_keeps_a_borehole_depth_and_follows_its_seed():
     with jax.enable_x64(False):
         rhoa = curves(earths=LayeredEarth([100, 10, 500], [5, 20]), noise=0)

@@ -94,6 +94,7 @@ def test_the_experiment_runs_and_its_paper_system_takes_only_its_own_spacings(
     assert ["knows only its 22 values" in note for note in result.note[:2]] == [True, False]
 
 
+@pytest.mark.slow
 def test_the_benchmark_runs(tmp_path):
     pytest.importorskip("simpeg")
     ves_learning.main(["--quick", "--out", str(tmp_path)])
