@@ -1,9 +1,16 @@
 PYTHON ?= python3
+NEWEST_PYTHON ?= $(PYTHON)
 VENV ?= .venv
 BIN := $(VENV)/bin
 PYTEST := OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -n auto --maxprocesses 4 --dist loadfile
 
-.PHONY: demo test test-slow lint wheel benchmark
+TPU_VENV ?= .venv-tpu
+# The TPU compiler gets no network, and is told what it would otherwise ask a metadata server.
+OFFLINE := TPU_SKIP_MDS_QUERY=1 ENABLE_RUNTIME_UPTIME_TELEMETRY=0 TPU_ACCELERATOR_TYPE=v5litepod-4 \
+	TPU_WORKER_HOSTNAMES=localhost TPU_WORKER_ID=0 JAX_PLATFORMS=cpu \
+	unshare -n $(if $(filter 0,$(shell id -u)),,-r)
+
+.PHONY: demo test test-slow lint wheel tpu benchmark
 
 demo: $(VENV)/.has-core
 	$(BIN)/jaxinv demo --overwrite
@@ -23,10 +30,21 @@ lint: $(VENV)/.has-lint
 wheel: $(VENV)/.has-core
 	rm -rf dist
 	$(BIN)/python -m pip wheel --quiet --no-deps --wheel-dir dist .
-	PYTHON=$(PYTHON) .ci/try-install "$$(ls $(CURDIR)/dist/jaxinv-*.whl)"
+	$(BIN)/python .ci/lowest.py > dist/lowest.txt
+	PYTHON=$(PYTHON) .ci/try-install $(CURDIR)/dist/jaxinv-*.whl -c $(CURDIR)/dist/lowest.txt
+	PYTHON=$(NEWEST_PYTHON) .ci/try-install $(CURDIR)/dist/jaxinv-*.whl
+
+tpu: $(TPU_VENV)/.has-tpu
+	$(OFFLINE) $(TPU_VENV)/bin/python -m tests.tpu $(ARGS)
 
 benchmark: $(VENV)/.has-benchmark
 	$(BIN)/python -m experiments.benchmarks
+
+# Apart, because with libtpu installed every use of JAX would look for a TPU.
+$(TPU_VENV)/.has-tpu: pyproject.toml
+	$(PYTHON) -m venv $(TPU_VENV)
+	$(TPU_VENV)/bin/python -m pip install --quiet --no-compile --editable . "jax[tpu]"
+	touch $@
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)

@@ -21,7 +21,8 @@ _OFF = "The last two columns are the largest differences from `mt.forward` at `r
 
 
 def main(argv: Sequence[str] | None = None) -> None:
-    parts = {"synthetic": synthetic, "hill": hill, "coprod2": coprod2, "relief": relief}
+    parts = {"synthetic": synthetic, "hill": hill, "buried": buried}
+    parts |= {"coprod2": coprod2, "relief": relief}
     flags = _report.parser(__doc__)
     flags.add_argument("--part", choices=parts, action="append", help="run only this; repeatable")
     options = flags.parse_args(argv)
@@ -124,6 +125,20 @@ def hill(report: Report, quick: bool) -> None:
     rows = [(sensed.min(), sensed.max(), *fit_of(result, check=False)[:3])]
     header = ["Least sensed cell (Ω·m)", "Greatest", *_FIT[:3]]
     report.table("The inversion of all 151 stations", header, rows)
+
+
+def buried(report: Report, quick: bool) -> None:
+    report.text("# A conductor under the hill, with 3% noise")
+    ground, survey = mt.Ground(HILL), mt.Survey(np.arange(-1600, 1601, 400.0), [0.01, 0.1, 1])
+    true = mt.forward(survey, mt.BlockModel(100, [mt.Block([0, 800], [100, 600], 10)], (), ground))
+    noise = 0.03 * np.random.default_rng(0).standard_normal((2, *survey.shape))
+    curves = true.rhoa * np.exp(noise[0]), true.phase + 29 * noise[1]
+    result: Any = mt.invert(
+        mt.Data(survey.stations, survey.periods, *curves), error=0.03, topography=ground
+    )
+    report.table("Occam", _FIT, [fit_of(result, check=not quick)])
+    report.text(_OFF)
+    report.figure("buried", mt.plot(result))
 
 
 def correlation(one: Any, other: Any) -> float:

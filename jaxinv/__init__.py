@@ -9,6 +9,7 @@ from jaxinv._version import __version__
 if _TYPE_CHECKING:
     from jaxinv import bodies, joint, learning, mt, potential, solvers, ves
     from jaxinv._earth import LayeredEarth
+    from jaxinv.batch.hosts import across_hosts
     from jaxinv.core.problem import Problem
     from jaxinv.core.sample import Posterior, sample
     from jaxinv.core.solution import Solution, judge
@@ -27,6 +28,7 @@ __all__ = [
     "Solution",
     "Status",
     "__version__",
+    "across_hosts",
     "bodies",
     "joint",
     "judge",
@@ -45,6 +47,7 @@ __all__ = [
 
 _EXPORTS = {
     "_earth": ("LayeredEarth",),
+    "batch.hosts": ("across_hosts",),
     "core.problem": ("Problem",),
     "core.sample": ("Posterior", "sample"),
     "core.solution": ("Solution", "judge"),

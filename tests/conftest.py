@@ -100,15 +100,16 @@ def cli(capsys):
 def on_four_devices(tmp_path):
     """Calls a module-level function that returns a list of arrays, on four CPU devices."""
 
-    def run(function):
+    def run(function, **variables):
         saved = tmp_path / "four_devices.npz"
         script = (
             f"import jax, numpy, {function.__module__} as module\n"
             "assert jax.local_device_count() == 4\n"
             f"numpy.savez({str(saved)!r}, *module.{function.__name__}())"
         )
-        environment = os.environ | {"JAX_NUM_CPU_DEVICES": "4", "JAX_ENABLE_X64": "1"}
-        subprocess.run([sys.executable, "-c", script], env=environment, cwd=ROOT, check=True)
+        environment = os.environ | {"JAX_NUM_CPU_DEVICES": "4", "JAX_ENABLE_X64": "1"} | variables
+        command = [sys.executable, "-c", script]
+        subprocess.run(command, env=environment, cwd=ROOT, check=True, timeout=900)
         with np.load(saved) as arrays:
             return [arrays[name] for name in arrays.files]
 

@@ -112,7 +112,7 @@ def occam(report: Report, solver: Any, limit: float) -> tuple[str, float, float,
     gc.collect()
     gc.freeze()
     peer, (chi2, steps) = seconds(
-        lambda: mt_simpeg.invert(data, lines, solver, 1.03 * TARGET, limit)
+        lambda: mt_simpeg.invert(data, lines, solver, max(1.03 * TARGET, result.chi2), limit)
     )
     report.table(
         "Smooth inversion of model A with 5% noise, on the same cells",

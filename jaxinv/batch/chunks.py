@@ -11,11 +11,16 @@ import jax
 import numpy as np
 
 from jaxinv._numerics import QUICK_ON_CPU
-from jaxinv.batch.devices import batch_size, spread_loops
+from jaxinv.batch.devices import batch_size, device_count, on_accelerator
+from jaxinv.batch.hosts import Host, sharing_host
+from jaxinv.batch.rounds import spread_loops
+from jaxinv.batch.sizing import chunk_size, fitted
 
 Item = TypeVar("Item")
 Progress = Callable[[int], None]
 
+_WIDER = 128  # times as many loops go into a call on an accelerator, if they fit
+_MOST_SUMS = 4096  # of one array
 _CPU_OPTIONS = {
     # Every core has a chunk of its own, so splitting a kernel between cores only adds waiting.
     "xla_disable_hlo_passes": "cpu-parallel-task-assigner",
@@ -54,15 +59,60 @@ def map_chunks(
     chunk: int,
     progress: Progress | None = None,
     live: np.ndarray | None = None,
+    host: Host | None = None,
 ) -> Any:
     """Call `program(rows, *shared)` on `chunk` rows of `batch` at a time, and join the results.
 
     `program` is usually `jax.jit(spread(f))`. The last chunk is padded, so it compiles once.
-    The results are NumPy arrays. With `live`, the program is a `looped_program`: it skips the
-    padding, so a single chunk size serves batches of every length.
+    The results are NumPy arrays. With `live`, the program is a `looped_program`. The processes
+    that share the call, by default those of `across_hosts`, each take every n-th row.
     """
+    host, size = host or sharing_host(), batch_size(batch)
+    if host.total == 1:
+        return _map_here(program, batch, shared, chunk, progress, live)
+    host.check_same(check_sums((batch, shared, live)))
+    rows = np.arange(host.rank, -(-size // host.total) * host.total, host.total).clip(max=size - 1)
+    counted = share_of(progress, len(rows) / size)
+    own = _map_here(
+        program, subset(batch, rows), shared, chunk, counted, None if live is None else live[rows]
+    )
+    leaves, structure = jax.tree.flatten(own)
+    shares = zip(*host.exchange(leaves), strict=True)
+    joined = (np.stack(share, axis=1) for share in shares)
+    return jax.tree.unflatten(
+        structure, [a.reshape(len(rows) * host.total, *a.shape[2:])[:size] for a in joined]
+    )
+
+
+def check_sums(tree: Any) -> np.ndarray:
+    """Numbers that differ if the arrays do, and that rounding moves but little."""
+    sums = [np.zeros(0)]
+    for leaf in jax.tree.leaves(tree):
+        if jax.dtypes.issubdtype(getattr(leaf, "dtype", float), jax.dtypes.prng_key):
+            leaf = jax.random.key_data(leaf)
+        for array in (leaf._table, leaf._index) if isinstance(leaf, Gathered) else (leaf,):
+            sizes = np.nan_to_num(np.abs(np.ravel(array).astype(complex)), nan=0.5, posinf=2.0)
+            starts = np.arange(0, len(sizes), 1 + len(sizes) // _MOST_SUMS)
+            sums += [np.shape(array), np.add.reduceat(sizes, starts)]
+    return np.concatenate(sums)
+
+
+def _map_here(
+    program: Callable[..., Any],
+    batch: Any,
+    shared: tuple,
+    chunk: int,
+    progress: Progress | None,
+    live: np.ndarray | None,
+) -> Any:
     size = batch_size(batch)
-    chunk = chunk_size(size, chunk) if live is None else chunk * jax.local_device_count()
+    if on_accelerator():
+        items = batch if live is None else (live, batch)
+        program, chunk = fitted(program, items, shared, chunk * (1 if live is None else _WIDER))
+    elif live is None or (size == 1 and device_count() > 1):
+        chunk = chunk_size(size, chunk)
+    else:  # a CPU skips the padding, so one size serves batches of every length
+        chunk *= device_count()
 
     def run(start: int) -> Any:
         wanted = np.arange(start, start + chunk)
@@ -85,7 +135,7 @@ def map_chunks(
     return joined
 
 
-def share_of(progress: Progress | None, parts: float) -> Progress | None:
+def share_of(progress: Progress | None, parts: float) -> Progress:
     """For `parts` jobs whose steps are each to count that many times less, in whole numbers."""
     done = 0
 
@@ -109,18 +159,8 @@ def map_loops(
     function: Callable[..., Any], batch: Any, *shared: Any, chunk: int = 64, **options: Any
 ) -> Any:
     """`map_chunks` for a function of one item that loops. `chunk` is the size on a CPU."""
-    chunk *= 1 if jax.default_backend() == "cpu" else 64
     options.setdefault("live", np.ones(batch_size(batch), bool))
     return map_chunks(looped_program(function), batch, *shared, chunk=chunk, **options)
-
-
-def chunk_size(size: int, most: int) -> int:
-    """Rows per call: at most `most` per device, and few distinct values, as each one compiles."""
-    devices = jax.local_device_count()
-    rows = 1
-    while rows * devices < size and rows < most:
-        rows *= 8
-    return min(rows, most) * devices
 
 
 def in_parallel(work: Callable[[Item], Any], items: Iterable[Item]) -> Iterator[Any]:
@@ -136,7 +176,7 @@ def in_parallel(work: Callable[[Item], Any], items: Iterable[Item]) -> Iterator[
         break
     # Precision set by a context manager holds for one thread only.
     in_this_precision = partial(_with_precision, jax.config.read("jax_enable_x64"), work)
-    workers = _cores() if jax.default_backend() == "cpu" else 2
+    workers = 2 if on_accelerator() else _cores()
     with ThreadPoolExecutor(workers) as pool:
         running: deque[Future] = deque()
         for item in remaining:

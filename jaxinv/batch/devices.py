@@ -1,16 +1,36 @@
 """The one way in which work is spread over the devices of this process."""
 
+import os
 from collections.abc import Callable
+from contextlib import suppress
+from functools import partial
+from pathlib import Path
 from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax.sharding import Mesh, PartitionSpec
+from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
-from jaxinv._numerics import select
+from jaxinv._numerics import is_known
 
-_AXIS = "batch"
+AXIS = "batch"
+
+
+def on_accelerator() -> bool:
+    """Whether batches take an accelerator's path. `JAXINV_VECTORISE=1` sends a CPU down it."""
+    return jax.default_backend() != "cpu" or os.environ.get("JAXINV_VECTORISE") == "1"
+
+
+def device_count() -> int:
+    """The devices that are free to spread over: one, within work that is spread already."""
+    return jax.local_device_count() if jax.sharding.get_abstract_mesh().empty else 1
+
+
+def is_free(tree: Any) -> bool:
+    """Whether arrays may go to any device. A traced one may have been placed by its caller."""
+    placed = (getattr(leaf, "committed", False) for leaf in jax.tree.leaves(tree))
+    return is_known(tree) and not any(placed)
 
 
 def spread(function: Callable[..., Any], vectorised: bool = False) -> Callable[..., Any]:
@@ -19,7 +39,7 @@ def spread(function: Callable[..., Any], vectorised: bool = False) -> Callable[.
     The result is called as `f(batch, *shared)`. `batch` is a pytree of arrays with a leading
     axis of any length; `shared` are pytrees of arrays that every item sees whole. `function`
     takes one item, or a slice of the batch if it is `vectorised` already. It may be traced and
-    differentiated, but not nested in another `spread`.
+    differentiated. Only the outermost spreads; a single item leaves the devices to those within.
     """
 
     def on_slice(batch: Any, *shared: Any) -> Any:
@@ -28,15 +48,14 @@ def spread(function: Callable[..., Any], vectorised: bool = False) -> Callable[.
         return jax.vmap(lambda item: function(item, *shared))(batch)
 
     def on_all_devices(batch: Any, *shared: Any) -> Any:
-        count = jax.local_device_count()
-        if count == 1:
+        count, size = device_count(), batch_size(batch)
+        if count == 1 or size == 1:
             return on_slice(batch, *shared)
-        size = batch_size(batch)
         result = jax.shard_map(
             on_slice,
             mesh=_mesh(),
-            in_specs=(PartitionSpec(_AXIS), *[PartitionSpec()] * len(shared)),
-            out_specs=PartitionSpec(_AXIS),
+            in_specs=(PartitionSpec(AXIS), *[PartitionSpec()] * len(shared)),
+            out_specs=PartitionSpec(AXIS),
             check_vma=False,
         )(jax.tree.map(lambda leaf: _padded(leaf, -size % count), batch), *shared)
         return jax.tree.map(lambda leaf: leaf[:size], result)
@@ -44,41 +63,40 @@ def spread(function: Callable[..., Any], vectorised: bool = False) -> Callable[.
     return on_all_devices
 
 
-def spread_loops(function: Callable[..., Any]) -> Callable[..., Any]:
-    """`spread` for work that loops until it converges, called as `f((live, batch), *shared)`.
+def spread_in_turn(function: Callable[[Any], Any], batch: Any) -> Any:
+    """Like `jax.lax.map`, with each device taking a share of the items."""
+    return spread(partial(jax.lax.map, function), vectorised=True)(batch)
 
-    Items whose `live` is false give zeros. A CPU takes the items in turn and skips those, since
-    under vmap every item would wait for the slowest.
-    """
 
-    def on_slice(items: Any, *shared: Any) -> Any:
-        traced = jax.jit(function)
-        if jax.default_backend() != "cpu":
-            results = jax.vmap(lambda item: traced(item, *shared))(items[1])
-            return jax.vmap(lambda live, result: select(live, result, _zeros(result)))(
-                items[0], results
-            )
-
-        def one(pair: Any) -> Any:
-            live, item = pair
-            blank = traced.eval_shape(item, *shared)
-            return jax.lax.cond(live, lambda: traced(item, *shared), lambda: _zeros(blank))
-
-        return jax.lax.map(one, items)
-
-    return spread(on_slice, vectorised=True)
+def placement(divided: bool) -> NamedSharding:
+    """Of an array whose rows are `divided` among the devices, or else whole on each."""
+    return NamedSharding(_mesh(), PartitionSpec(AXIS) if divided else PartitionSpec())
 
 
 def batch_size(batch: Any) -> int:
     return len(jax.tree.leaves(batch)[0])
 
 
-def _zeros(like: Any) -> Any:
-    return jax.tree.map(lambda leaf: jnp.zeros(leaf.shape, leaf.dtype), like)
+def device_memory() -> float:
+    """Bytes that each device can have. CPU devices share those of the host and its container."""
+    statistics = [device.memory_stats() or {} for device in jax.local_devices()]
+    if all("bytes_limit" in entry for entry in statistics):
+        return min(entry["bytes_limit"] - entry.get("bytes_in_use", 0) for entry in statistics)
+    limits = []
+    with suppress(AttributeError, ValueError, OSError):
+        limits.append(os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"))
+    with suppress(OSError, IndexError, ValueError):
+        limits.append(
+            1024 * int(Path("/proc/meminfo").read_text().split("MemAvailable:")[1].split()[0])
+        )
+    for name in ("memory.max", "memory/memory.limit_in_bytes"):
+        with suppress(OSError, ValueError):
+            limits.append(int(Path("/sys/fs/cgroup", name).read_text()))
+    return min(limits, default=8e9) / len(statistics)
 
 
 def _mesh() -> Mesh:
-    return Mesh(np.array(jax.local_devices()), (_AXIS,))
+    return Mesh(np.array(jax.local_devices()), (AXIS,))
 
 
 def _padded(leaf: Any, extra: int) -> Any:

@@ -3,7 +3,6 @@
 import errno
 import hashlib
 import json
-import shutil
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
@@ -13,14 +12,17 @@ from typing import Any, TypeVar
 from jaxinv._errors import InputError
 from jaxinv.batch.hosts import Host
 from jaxinv.batch.stages import StageFiles
+from jaxinv.io.listing import CHECKPOINT
 from jaxinv.io.netcdf import recorded_settings, settings_text
 from jaxinv.io.parts import Part, count_statuses, is_intact, merge_parts, save_part
-from jaxinv.io.results import ResultFolder
+from jaxinv.io.results import RESULT_FILES, ResultFolder
+from jaxinv.io.whole import remove_own
 
 Block = TypeVar("Block")
 
 _PREFIX = "checkpoint-"
 _SETTINGS = "settings.json"
+_CHECKPOINT_FILES = r"settings\.json|part-\d+\.zip|stage-\d+\.npz|(part-)?\d+\.unfinished"
 
 
 def describe_inputs(files: Iterable[Path]) -> list[dict[str, str]]:
@@ -37,25 +39,20 @@ def describe_inputs(files: Iterable[Path]) -> list[dict[str, str]]:
 
 
 class Run:
-    """One command's work on the folder `out`. Making it checks that the folder may be used."""
+    """One command's work on the folder `out`, which it has `claimed`."""
 
     def __init__(
-        self,
-        out: Path,
-        inputs: Sequence[Path],
-        overwrite: bool,
-        resume: bool,
-        also: Iterable[str] = (),
+        self, out: Path, inputs: Sequence[Path], overwrite: bool, resume: bool, figure_format: str
     ) -> None:
         self._out, self._inputs, self._overwrite, self._resume = out, inputs, overwrite, resume
-        self._was_there = out.exists()
-        self._earlier = sorted(out.glob(f"{_PREFIX}*/{_SETTINGS}")) if out.is_dir() else []
+        self._format = figure_format
+        settings = (folder / _SETTINGS for folder in self._checkpoints())
+        self._earlier = [path for path in settings if path.exists()]
         if self._earlier and not (resume or overwrite):
             raise InputError(
                 f"{out} holds an unfinished run; --resume finishes it, and --overwrite drops it"
             )
-        self._also = tuple(also)
-        ResultFolder(out, overwrite or resume, self._also, inputs)
+        ResultFolder(out, overwrite or resume, inputs=inputs)
 
     def is_complete(self, settings: Mapping[str, Any]) -> bool:
         """Whether there is nothing to resume. Raises if the earlier run was another one."""
@@ -63,10 +60,10 @@ class Run:
         if not self._resume:
             return False
         if self._earlier:
-            stored = [path.read_text("utf-8") for path in self._earlier]
+            stored = [path.read_text("utf-8", "replace") for path in self._earlier]
             if text not in stored:
                 raise self._changed(stored[0], text)
-            self._overwrite = True  # the earlier run may have begun to move its files in
+            self._overwrite = True  # the earlier run may have moved its files in
             return False
         recorded = recorded_settings(self._out / "result.nc")
         if recorded == text and (self._out / "summary.csv").exists():
@@ -74,8 +71,11 @@ class Run:
             return True
         if recorded and not self._overwrite:
             raise self._changed(recorded, text)
-        ResultFolder(self._out, self._overwrite, self._also, self._inputs)
         return False
+
+    def expect(self, files: Iterable[str], figures: Iterable[str]) -> None:
+        """See `ResultFolder.expect`. The files that every method writes need not be named."""
+        self._result_folder().expect(files, figures)
 
     def compute(
         self,
@@ -100,9 +100,9 @@ class Run:
         return StageFiles(self._folder(settings), resume, lambda: self._writing(settings, 0))
 
     @contextmanager
-    def publishing(self, figure_format: str) -> Iterator[ResultFolder]:
+    def publishing(self) -> Iterator[ResultFolder]:
         """The folder for the result, which then takes the place of the checkpoints."""
-        folder = ResultFolder(self._out, self._overwrite, self._also, self._inputs, figure_format)
+        folder = self._result_folder(files=())  # a file that has come in the way loses no work
         with self._explaining_a_full_disk(), folder:
             yield folder
         self._remove_checkpoints()
@@ -121,7 +121,7 @@ class Run:
                 f"{parts[0].parent} and run the same command in one process with --resume"
             )
         statuses = count_statuses(parts)
-        with self.publishing(settings.get("format", "png")) as folder:
+        with self.publishing() as folder:
             for name, figure in figures:
                 folder.figure(name, figure)
             merge_parts(parts, folder, method, settings)
@@ -132,10 +132,14 @@ class Run:
 
     def abandon(self, parts: list[Path]) -> None:
         """Remove what this run wrote."""
-        shutil.rmtree(parts[0].parent, ignore_errors=True)
-        if not self._was_there:
-            with suppress(OSError):
-                self._out.rmdir()
+        remove_own(parts[0].parent, _CHECKPOINT_FILES)
+
+    def _result_folder(self, files: Iterable[str] = RESULT_FILES) -> ResultFolder:
+        return ResultFolder(self._out, self._overwrite, files, self._inputs, self._format)
+
+    def _checkpoints(self) -> list[Path]:
+        found = self._out.glob(f"{_PREFIX}*")
+        return sorted(path for path in found if CHECKPOINT.fullmatch(path.name))
 
     def _folder(self, settings: Mapping[str, Any]) -> Path:
         digest = hashlib.sha256(settings_text(settings).encode()).hexdigest()
@@ -157,11 +161,17 @@ class Run:
             yield
 
     def _remove_checkpoints(self) -> None:
-        for folder in self._out.glob(_PREFIX + "[0-9a-f]" * 12):
-            shutil.rmtree(folder)
+        for folder in self._checkpoints():
+            remove_own(folder, _CHECKPOINT_FILES)
 
     def _changed(self, before: str, now: str) -> InputError:
-        old, new = json.loads(before), json.loads(now)
+        try:
+            old, new = dict(json.loads(before)), json.loads(now)
+        except (ValueError, TypeError):
+            return InputError(
+                f"cannot resume in {self._out}: the settings that it recorded are damaged. "
+                "Use --overwrite in place of --resume"
+            )
         names = ", ".join(name for name in old | new if old.get(name) != new.get(name))
         return InputError(
             f"cannot resume in {self._out}: these have changed since that run: {names}. "

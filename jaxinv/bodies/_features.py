@@ -1,7 +1,8 @@
 """The features f₁ to f₉ of Grêt and Klingelé (1998) and Olfati, Aghajani and Hajian (2015)."""
 
-from functools import partial
-from typing import Any, NamedTuple
+from collections.abc import Callable
+from functools import cache, partial
+from typing import NamedTuple
 
 import jax
 import numpy as np
@@ -9,8 +10,7 @@ from jaxtyping import Float
 
 from jaxinv._errors import InputError
 from jaxinv._types import AnyArray
-from jaxinv.batch.chunks import map_chunks
-from jaxinv.batch.devices import spread_loops
+from jaxinv.batch.chunks import map_loops
 from jaxinv.bodies._peak import Peak, Stations, fit_peak
 from jaxinv.bodies._profile import Batch, Profile, regional_terms, scatter
 
@@ -60,8 +60,7 @@ def features_of(peak: Peak) -> Features:
 
 def measured(batch: Batch, regional: int) -> Peak:
     """The peak of each profile, in m and mGal."""
-    program, live = partial(fit_peaks, regional=regional), np.ones(len(batch.length), bool)
-    peak = map_chunks(program, batch.stations, chunk=CHUNK, live=live)
+    peak = map_loops(_peak_fitter(regional), batch.stations, chunk=CHUNK)
     length, height = batch.length, batch.height
     return Peak(
         centre=batch.middle + length * peak.centre,
@@ -74,9 +73,9 @@ def measured(batch: Batch, regional: int) -> Peak:
     )
 
 
-@partial(jax.jit, static_argnames="regional")
-def fit_peaks(items: tuple[Any, Stations], regional: int) -> Peak:
-    return spread_loops(partial(fit_peak, regional=regional))(items)
+@cache
+def _peak_fitter(regional: int) -> Callable[[Stations], Peak]:
+    return partial(fit_peak, regional=regional)
 
 
 def missing_anomaly(profile: Profile, peak: Peak) -> str:

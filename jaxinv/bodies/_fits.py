@@ -2,7 +2,6 @@
 
 import dataclasses
 from collections.abc import Sequence
-from functools import partial
 from operator import itemgetter
 from typing import Any, NamedTuple
 
@@ -10,9 +9,9 @@ import jax
 import numpy as np
 
 from jaxinv._numerics import default_float
-from jaxinv.batch.chunks import map_chunks
+from jaxinv.batch.chunks import map_loops
 from jaxinv.bodies._features import CHUNK
-from jaxinv.bodies._problem import Fitted, Row, Task, fit_one, for_all, sample_one
+from jaxinv.bodies._problem import Fitted, Row, Task, fit_one, for_task, sample_one
 from jaxinv.bodies._profile import Batch, Profile, least_error
 from jaxinv.bodies._result import Fit
 from jaxinv.bodies._starts import Start
@@ -55,13 +54,13 @@ def fit_shape(
         gravity=rows.gravity - batch.level[:, None],
     )
     rows = jax.tree.map(lambda leaf: leaf.astype(default_float()), rows)
-    run = partial(for_all, task=Task(kind, settings.regional, settings.solver))
+    task = Task(kind, settings.regional, settings.solver)
     seed, posterior = np.uint32(settings.seed), None
-    fitted = map_chunks(partial(run, one=fit_one), rows, seed, chunk=CHUNK, live=live)
+    fitted = map_loops(for_task(fit_one, task), rows, seed, chunk=CHUNK, live=live)
     live = live & (fitted.status != Status.FAILED)
     if settings.uncertainty:
         items = rows, fitted.model, fitted.scale
-        posterior = map_chunks(partial(run, one=sample_one), items, seed, chunk=1, live=live)
+        posterior = map_loops(for_task(sample_one, task), items, seed, chunk=1, live=live)
     for row in np.flatnonzero(live).tolist():
         found, first, draws = jax.tree.map(itemgetter(row), (fitted, start, posterior))
         fit = _described(profiles[row], found, first, batch.level[row], settings)

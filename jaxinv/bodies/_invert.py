@@ -13,6 +13,7 @@ from jaxinv._checks import check_type
 from jaxinv._errors import InputError
 from jaxinv._types import ArrayLike
 from jaxinv.batch.chunks import Progress
+from jaxinv.batch.threads import on_one_blas_thread
 from jaxinv.bodies._cleaning import left_out, restored, without
 from jaxinv.bodies._features import Features, features_of, measured, missing_anomaly, too_short
 from jaxinv.bodies._fits import Settings, fit_shape, noted, rows_of
@@ -48,6 +49,7 @@ _STATIONS_AT_ONCE = 2**18
 def invert(profiles: Profile, density: float, **options: Any) -> Result: ...
 @overload
 def invert(profiles: Sequence[Profile], density: float, **options: Any) -> list[Result]: ...
+@on_one_blas_thread
 def invert(  # type: ignore[misc]
     profiles: Profile | Sequence[Profile],
     density: float,

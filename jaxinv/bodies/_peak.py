@@ -11,10 +11,10 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
-from jax.scipy.linalg import solve_triangular
 
 from jaxinv._numerics import matmul
 from jaxinv.core.objective import by_autodiff
+from jaxinv.core.small import qr, solve_triangular
 from jaxinv.core.verdict import neighbour_correlation
 from jaxinv.solvers._ridge import minimise
 
@@ -113,7 +113,7 @@ def _basis(u: Array, power: Array) -> Array:
 def _first_guess(stations: Stations, trend: Array) -> Array:
     """The best of a few bells at the highest and the lowest point."""
     x, gravity, weight = stations[:3]
-    plane = jnp.linalg.qr(weight[:, None] * trend)[0] if trend.size else trend
+    plane = qr(weight[:, None] * trend)[0] if trend.size else trend
 
     def off_trend(values: Array) -> Array:
         return values - matmul(matmul(values, plane), plane.T)
@@ -145,12 +145,12 @@ def _damped_fit(
     columns = design.shape[1]
     prior = np.concatenate([np.ones(3), _TERM_SIZES, np.ones(columns - 3 - _TERMS)])
     damping = jnp.asarray(np.eye(columns, columns + 1) / prior[:, None], data.dtype)
-    reduced = jnp.linalg.qr(jnp.column_stack([design, data]), mode="r")
+    reduced = qr(jnp.column_stack([design, data]), mode="r")
     count = jnp.sum(stations.weight > 0).astype(data.dtype)
     floor = jnp.maximum(NOISE_FLOOR, stations.least_noise / size)
 
     def refit(noise: Array, _: None) -> tuple[Array, tuple[Array, Array]]:
-        upper = jnp.linalg.qr(jnp.vstack([reduced, noise * damping]), mode="r")
+        upper = qr(jnp.vstack([reduced, noise * damping]), mode="r")
         inverse = solve_triangular(upper[:-1, :-1], jnp.eye(columns, dtype=data.dtype))
         change = matmul(inverse, upper[:-1, -1])
         used = jnp.sum(matmul(reduced[:, :-1], inverse) ** 2)

@@ -1,6 +1,7 @@
 """One body under one profile, as a `Problem`, and its fit with standard errors."""
 
-from functools import partial
+from collections.abc import Callable
+from functools import cache, partial
 from typing import Any, NamedTuple
 
 import equinox as eqx
@@ -9,7 +10,6 @@ import jax.numpy as jnp
 from jax import Array
 from jaxtyping import Float
 
-from jaxinv.batch.devices import spread_loops
 from jaxinv.bodies._forward import KERNELS, MGAL_PER_DENSITY_METRE, forward
 from jaxinv.bodies._peak import correlation_factor
 from jaxinv.bodies._shapes import Body, Fault
@@ -157,6 +157,7 @@ def sample_one(item: tuple[Row, Body, Array], seed: Array, task: Task) -> Poster
     return sample(problem, body, key=jax.random.key(seed), error_scale=scale)
 
 
-@jax.jit(static_argnames=("one", "task"))
-def for_all(items: Any, seed: Array, one: Any, task: Task) -> Any:
-    return spread_loops(partial(one, task=task))(items, seed)
+@cache
+def for_task(one: Callable[..., Any], task: Task) -> Callable[..., Any]:
+    """The same function each time, so that it compiles once."""
+    return partial(one, task=task)

@@ -12,7 +12,7 @@ from jaxinv.cli import options
 from jaxinv.cli.exclude import Exclude, station_indices
 from jaxinv.cli.options import flag
 from jaxinv.cli.reading import Crs, Window, parse_window, with_read_options
-from jaxinv.cli.runtime import progress, start_jax
+from jaxinv.cli.runtime import claiming_out, progress, start_jax
 from jaxinv.cli.training import print_scores, train_and_save
 from jaxinv.io.options import ReadOptions
 
@@ -82,6 +82,7 @@ def forward(
 
 @app.command()
 @with_read_options
+@claiming_out
 def invert(
     files: options.Files,
     density: Density,
@@ -125,7 +126,7 @@ def invert(
     from jaxinv import bodies
     from jaxinv.bodies._forward import check_density
     from jaxinv.bodies._reading import read as _read
-    from jaxinv.cli.bodies_write import write
+    from jaxinv.cli.bodies_write import figure_names, write
     from jaxinv.io.paths import expand
     from jaxinv.io.results import ResultFolder
 
@@ -153,6 +154,7 @@ def invert(
             "reading out of the file, or use --window"
         )
     settings["exclude"] = station_indices(exclude)
+    folder.expect(["shapes.csv"] if maps else (), () if no_plots else figure_names(found, maps))
     with progress("Inverting", len(found)) as advance:
         results = bodies.invert(found, density, method=solver, **settings, progress=advance)
     settings |= {"method": method.value, "exclude": exclude} | search

@@ -5,7 +5,7 @@ from typing import Any
 import typer
 
 from jaxinv._errors import InputError
-from jaxinv.bodies import Result, _tables
+from jaxinv.bodies import Profile, Result, _tables
 from jaxinv.bodies._plot import described, map_figure, plot
 from jaxinv.cli.runtime import say, verdict_line
 from jaxinv.io.failures import Failures, failure_rows
@@ -15,6 +15,10 @@ from jaxinv.io.station_values import StationValues
 
 _PROFILES_LISTED = 24
 _MOST_FIGURES = 500
+
+
+def figure_names(profiles: list[Profile], maps: list[tuple[StationValues, range]]) -> list[str]:
+    return ["map"] * len(maps) + [profile.name for profile in profiles[:_MOST_FIGURES]]
 
 
 def write(

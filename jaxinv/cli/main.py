@@ -15,6 +15,7 @@ import typer
 
 from jaxinv._errors import InputError, InputWarning
 from jaxinv._version import __version__
+from jaxinv.batch.threads import keep_to_one_blas_thread
 from jaxinv.cli import bodies, mt, potential, ves
 from jaxinv.cli.demo import demo
 from jaxinv.cli.options import group
@@ -61,6 +62,7 @@ def run() -> None:
     # Imports and tracing make millions of objects that live to the end. Searching them for
     # garbage, on the way and again at exit, would add a fifth to a short command.
     gc.set_threshold(200_000)
+    keep_to_one_blas_thread()
     sys.setswitchinterval(0.2)  # background imports wait until tracing is done
     try:
         main()

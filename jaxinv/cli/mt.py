@@ -13,7 +13,7 @@ from jaxinv.cli.mt_data import Axes, Azimuth, Mode, Periods, Positions, Stations
 from jaxinv.cli.mt_ground import SeaLevel, SeaResistivity, Sensors, Topography, chosen_ground
 from jaxinv.cli.options import flag
 from jaxinv.cli.reading import with_read_options
-from jaxinv.cli.runtime import start_jax
+from jaxinv.cli.runtime import claiming_out, start_jax
 from jaxinv.io.options import ReadOptions
 
 app = options.group("Magnetotellurics: 1D and 2D models from EDI and other files.")
@@ -120,6 +120,7 @@ def forward(
 
 @app.command()
 @with_read_options
+@claiming_out
 def invert(
     files: options.Files,
     out: options.Out,
@@ -214,6 +215,7 @@ def invert(
     from jaxinv.cli.mt_invert import chosen_method, run, write
     from jaxinv.io.results import ResultFolder
     from jaxinv.mt._periods import shared
+    from jaxinv.mt._plots.plot import figure_names
     from jaxinv.mt._reading.read import data_files
 
     flags = {
@@ -268,6 +270,8 @@ def invert(
     ground = chosen_ground(data, topography, **sea)
     if ground and name["dim"] == 1:
         raise InputError("layers under each station take no topography or sea: give --dim 2")
+    drawn = () if no_plots else figure_names(data, layered=name["dim"] == 1)
+    folder.expect(["model.csv"], drawn)
     result = run(data, solver, topography=ground, **keywords)
     write(result, failures, folder, settings, not no_plots, plot_depth)
 

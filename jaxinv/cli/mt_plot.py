@@ -10,11 +10,12 @@ from jaxinv.cli import options
 from jaxinv.cli.mt_data import Axes, Azimuth, Periods, Positions, Stations, Strike, load_data
 from jaxinv.cli.options import flag
 from jaxinv.cli.reading import with_read_options
-from jaxinv.cli.runtime import say
+from jaxinv.cli.runtime import claiming_out, say
 from jaxinv.io.options import ReadOptions
 
 
 @with_read_options
+@claiming_out
 def plot(
     files: options.Files,
     out: Annotated[Path, flag("Folder for the figures.", "DIR")],
@@ -32,16 +33,17 @@ def plot(
     """Draw the curves, the pseudosections and the evidence for a 2D reading."""
     from jaxinv.io.results import ResultFolder
     from jaxinv.mt._plots.evidence import has_evidence
-    from jaxinv.mt._plots.plot import data_figures
+    from jaxinv.mt._plots.plot import data_figure_names, data_figures
     from jaxinv.mt._reading.read import data_files
 
     if (out / "result.nc").exists():
         raise InputError(f"{out} holds a result, with figures of its own; choose another --out")
     paths = data_files(files)
-    folder = ResultFolder(out, overwrite, inputs=paths, figure_format=figure_format)
+    folder = ResultFolder(out, overwrite, (), paths, figure_format)
     failures: dict[Path, str] = {}
     angles = strike, azimuth, axes
     data = load_data(paths, reading, angles, stations, periods, None, failures, positions)
+    folder.expect(figures=data_figure_names(data))
     with folder:
         for name, figure in data_figures(data):
             folder.figure(name, figure)

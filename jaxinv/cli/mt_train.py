@@ -1,20 +1,23 @@
 """`jaxinv mt train`."""
 
-import shutil
-from functools import partial
+from contextlib import ExitStack
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
 from jaxinv._errors import InputError
+from jaxinv.cli import batch_options
+from jaxinv.cli.cluster import Cluster, among_hosts
 from jaxinv.cli.mt_data import Axes, Azimuth, Periods, Positions, Stations, Strike, load_data
 from jaxinv.cli.mt_ground import SeaLevel, SeaResistivity, Sensors, Topography, chosen_ground
 from jaxinv.cli.options import Overwrite, Seed, hidden_sizes, numbers
 from jaxinv.cli.reading import with_read_options
-from jaxinv.cli.runtime import say, start_jax
-from jaxinv.cli.training import train_and_save
+from jaxinv.cli.runtime import progress, say, start_jax
+from jaxinv.cli.training import save
 from jaxinv.io.options import ReadOptions
+
+_REMEDY = "The simulated models are kept: run the same command again"
 
 
 @with_read_options
@@ -77,6 +80,10 @@ def train(
     positions: Positions = None,
     seed: Seed = 0,
     overwrite: Overwrite = False,
+    distributed: batch_options.Distributed = False,
+    coordinator: batch_options.Coordinator = None,
+    processes: batch_options.Processes = None,
+    process_id: batch_options.ProcessId = None,
     reading: ReadOptions,
 ) -> None:
     """Train networks for `invert --method neural --network FILE`.
@@ -95,22 +102,35 @@ def train(
     settings: dict = {"hidden": hidden_sizes(hidden), "epochs": epochs, "examples": examples}
     settings |= {"noise": numbers(noise or "", "--noise"), "seed": seed}
     settings |= {"inputs": [name.strip() for name in inputs.split(",")], "mode": mode}
-    start_jax()
-    from jaxinv import mt
+    from jaxinv import across_hosts, mt
+    from jaxinv.io.lock import locked
     from jaxinv.io.results import print_table
+    from jaxinv.io.whole import check_destination
+    from jaxinv.learning._examples import remove_chunks
     from jaxinv.mt._reading.read import data_files
     from jaxinv.mt.networks._model_class import model_class_from
 
     angles, folder = (strike, azimuth, axes), keep or out.with_name(f"{out.name}.unfinished")
-    data = None
-    if files:
-        data = load_data(data_files(files), reading, angles, stations, periods, positions=positions)
-    settings["topography"] = data and chosen_ground(data, topography, **sea)
-    say(f"simulated models are kept in {folder} as they are finished")
-    work = partial(mt.train, data, model_class, folder=folder, **settings)
-    trained = train_and_save("mt", out, overwrite, work)
-    if not keep:
-        shutil.rmtree(folder, ignore_errors=True)
+    cluster = Cluster(distributed, coordinator, processes, process_id)
+    with among_hosts(cluster, _REMEDY) as host, ExitStack() as held:
+        start_jax()
+        data = None
+        if files:
+            paths = data_files(files)
+            data = load_data(paths, reading, angles, stations, periods, positions=positions)
+        settings["topography"] = data and chosen_ground(data, topography, **sea)
+        check_destination(out, overwrite)
+        if host.rank == 0 and not keep:  # runs may share kept models, which none removes
+            held.enter_context(locked(folder))
+        say(f"simulated models are kept in {folder} as they are finished")
+        with across_hosts(), progress("Training", 100) as advance:
+            trained = mt.train(data, model_class, folder=folder, progress=advance, **settings)
+        host.leave()
+        if host.rank > 0:
+            return
+        save("mt", trained, out, overwrite)
+        if not keep:
+            remove_chunks(folder)
 
     models = model_class_from(trained.record.prior)
     ranges = {"low": models.lower[models.free], "high": models.upper[models.free]}

@@ -25,7 +25,7 @@ from jaxinv.cli.potential_data import (
 )
 from jaxinv.cli.potential_plot import Boreholes, Slices, parse_depths
 from jaxinv.cli.reading import Crs, Thin, Window
-from jaxinv.cli.runtime import say, start_jax, verdict_line
+from jaxinv.cli.runtime import claiming_out, say, start_jax, verdict_line
 from jaxinv.io.options import ReadOptions
 
 
@@ -36,6 +36,7 @@ class MethodName(StrEnum):
     vector = "vector"
 
 
+@claiming_out
 def invert(
     quantity: str,
     file: File,
@@ -119,7 +120,7 @@ def invert(
     from jaxinv.cli.long_solve import LongSolve
     from jaxinv.potential._drawing.scene import Scene
     from jaxinv.potential._reading.read import read_file
-    from jaxinv.potential._write import MODEL_FILES, write_figures, write_result
+    from jaxinv.potential._write import MODEL_FILES, figure_names, write_figures, write_result
 
     if mesh and (cell is not None or depth is not None):
         raise InputError("--cell and --depth shape the automatic mesh; drop them or --mesh")
@@ -128,7 +129,7 @@ def invert(
     models["reference"] = _number_or_path(reference or "0")
     paths = file, mesh, ground, boreholes, *models.values()
     inputs = [path for path in paths if isinstance(path, Path)]
-    run = Run(out, inputs, overwrite, resume, MODEL_FILES)
+    run = Run(out, inputs, overwrite, resume, figure_format)
 
     cells = potential.read_mesh(mesh) if mesh else potential.AutoMesh(cell, depth)
     settings = {name: _on_mesh(name, given, cells, quantity) for name, given in models.items()}
@@ -174,6 +175,9 @@ def invert(
     if run.is_complete(record):
         say(f"{out} is complete already")
         return
+    flat, vectors = isinstance(data.survey, potential.Profile), method is MethodName.vector
+    drawn = () if no_plots else figure_names(line is not None and not flat, depths, vectors)
+    run.expect([*MODEL_FILES, "model.csv"] if flat else MODEL_FILES, drawn)
     with LongSolve(run.stages(record)) as watch:
         result = potential.invert(
             data,
@@ -186,7 +190,7 @@ def invert(
             **keywords | spent,
         )
     scene = Scene.of(result)._replace(crs=crs, line=line)
-    with run.publishing(figure_format) as folder:
+    with run.publishing() as folder:
         write_result(folder, result, record, scene)
         if not no_plots and result.status != "failed":
             write_figures(folder, scene, depths, holes)

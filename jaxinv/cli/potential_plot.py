@@ -30,7 +30,7 @@ def plot(
     overwrite: Annotated[bool, flag("Replace earlier figures.", None, "--overwrite")] = False,
 ) -> None:
     """Draw sections, slices and boreholes of a result; with none of them, its fit and model."""
-    from jaxinv._figures import rendered
+    from jaxinv.io.results import ResultFolder, claimed
     from jaxinv.potential import Mesh, Survey, read_boreholes
     from jaxinv.potential._drawing.boreholes import require_places
     from jaxinv.potential._drawing.scene import Scene
@@ -48,16 +48,15 @@ def plot(
     require_places(holes, scene.line, flat=not isinstance(scene.mesh, Mesh))
     wanted = (("section", section or holes), ("slices", depths))
     names = [name for name, asked in wanted if asked] or ["fit", "model"]
-    folder = out or (result if result.is_dir() else result.parent)
-    paths = {name: folder / f"{name}.{figure_format}" for name in names}
-    for path in paths.values():
-        if path.exists() and not overwrite:
-            raise InputError(f"{path} exists; add --overwrite to replace it, or change --out")
-    pictures = {name: rendered(draw(scene, name, depths, holes), figure_format) for name in names}
-    folder.mkdir(parents=True, exist_ok=True)
-    for name, picture in pictures.items():
-        paths[name].write_bytes(picture)
-        say(f"wrote {paths[name]}")
+    out = out or (result if result.is_dir() else result.parent)
+    with claimed(out):
+        folder = ResultFolder(out, overwrite, (), figure_format=figure_format, adding=True)
+        folder.expect(figures=names)
+        with folder:
+            for name in names:
+                folder.figure(name, draw(scene, name, depths, holes))
+    for name in names:
+        say(f"wrote {out / name}.{figure_format}")
 
 
 def parse_depths(text: str | None) -> list[float] | None:

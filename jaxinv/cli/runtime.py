@@ -1,11 +1,16 @@
 """What a command sets up before it computes, and how it talks while it does."""
 
+import functools
 import math
 import os
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
+
+from jaxinv.io.paths import without_results
+from jaxinv.io.publishing import claimed
 
 
 def say(message: str) -> None:
@@ -59,3 +64,16 @@ def verdict_line(status: str, flags: str, note: str, chi2: float = math.nan) -> 
     line = f"{status}, chi2 {chi2:.3g}" if math.isfinite(chi2) else status
     line += f" [{flags}]" if flags else ""
     return f"{line} ({note})" if note else line
+
+
+def claiming_out(command: Callable[..., None]) -> Callable[..., None]:
+    """For a command that is called with keywords: hold its folder `out` while it runs."""
+
+    @functools.wraps(command)
+    def run(**arguments: Any) -> None:
+        with claimed(arguments["out"]):
+            if "files" in arguments:
+                arguments["files"] = without_results(arguments["files"], arguments["out"])
+            command(**arguments)
+
+    return run

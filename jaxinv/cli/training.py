@@ -1,9 +1,12 @@
 """What the `train` commands share."""
 
+import os
 from collections.abc import Callable
+from itertools import count
 from pathlib import Path
 from typing import Any
 
+from jaxinv._errors import InputError, warn
 from jaxinv.cli.runtime import progress, say
 
 
@@ -14,9 +17,22 @@ def train_and_save(group: str, out: Path, overwrite: bool, train: Callable[..., 
     check_destination(out, overwrite)
     with progress("Training", 100) as advance:
         trained = train(progress=advance)
+    save(group, trained, out, overwrite)
+    return trained
+
+
+def save(group: str, trained: Any, out: Path, overwrite: bool) -> None:
+    """Under another name, if a file has come in the way while the networks were trained."""
+    from jaxinv.io.whole import check_destination
+
+    try:
+        check_destination(out, overwrite)
+    except InputError:
+        warn(f"{out} has appeared meanwhile, and is left as it is")
+        names = (out.with_stem(f"{out.stem}_{copy}") for copy in count(2))
+        out = next(name for name in names if not os.path.lexists(name))
     trained.save(out)
     say(f"wrote {out}; use it with: jaxinv {group} invert FILE --method neural --network {out}")
-    return trained
 
 
 def print_scores(scores: dict[str, Any]) -> None:

@@ -9,6 +9,7 @@ from typer.core import TyperCommand
 
 from jaxinv._errors import InputError
 from jaxinv.cli import batch_options, options, ves_train
+from jaxinv.cli.cluster import Cluster
 from jaxinv.cli.layer_options import Bound, Fix, LayerCount, at_soundings, layer_count, layer_limits
 from jaxinv.cli.options import flag
 from jaxinv.cli.reading import Array, Crs, with_read_options
@@ -186,7 +187,7 @@ def invert(
     reading: ReadOptions,
 ) -> None:
     """Find a layered model for every sounding, and write tables and figures."""
-    from jaxinv.cli.ves_batch import Inputs, invert_files
+    from jaxinv.cli.ves_batch import Inputs, Output, invert_files
     from jaxinv.layered.lateral import Lateral
     from jaxinv.ves._blocks import Figures
 
@@ -221,17 +222,13 @@ def invert(
         "no_polish": no_polish or None,
     }
     given = {name: value for name, value in flags.items() if value is not None}
-    cluster = (coordinator, processes, process_id)
+    figures = Figures(0 if no_plots else max_plots, figure_format.value)
     invert_files(
         Inputs(files, reading, array, positions, crs, mt or []),
-        out,
+        Output(out, figures, overwrite, resume, block_size),
         lambda: _method(method, given, bool(mt)),
         inversion | {name: value for name, value in further.items() if value},
-        figures=Figures(0 if no_plots else max_plots, figure_format.value),
-        overwrite=overwrite,
-        resume=resume,
-        block_size=block_size,
-        cluster=cluster if distributed or cluster != (None, None, None) else None,
+        Cluster(distributed, coordinator, processes, process_id),
     )
 
 

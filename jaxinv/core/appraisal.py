@@ -2,11 +2,11 @@
 
 from typing import Any, NamedTuple
 
-import jax
 import jax.numpy as jnp
 from jax import Array
 
 from jaxinv._numerics import matmul
+from jaxinv.core.small import qr, solve_triangular
 
 
 class Appraisal(NamedTuple):
@@ -29,7 +29,7 @@ def appraise_damped(jacobian: Array, prior_deviation: Any) -> Appraisal:
 def appraise(jacobian: Array, projected: Array, penalty: Array, basis: Array) -> Appraisal:
     """For a diagonal `penalty` on the sizes of the columns of `basis`; `projected` is J basis."""
     # QR keeps the digits that float32 would lose in JᵀJ.
-    upper = jnp.linalg.qr(jnp.vstack([projected, jnp.diag(jnp.sqrt(penalty))]), mode="r")
-    root = jax.scipy.linalg.solve_triangular(upper, basis.T, trans=1)
+    upper = qr(jnp.vstack([projected, jnp.diag(jnp.sqrt(penalty))]), mode="r")
+    root = solve_triangular(upper, basis.T, trans=1)
     covariance = matmul(root.T, root)
     return Appraisal(covariance, matmul(matmul(root.T, matmul(root, jacobian.T)), jacobian))

@@ -9,6 +9,7 @@ from jax import Array
 
 from jaxinv._numerics import einsum, matmul
 from jaxinv.core.objective import Linearise
+from jaxinv.core.small import cholesky, solve_triangular
 
 # How far a component reaches where the data say nothing. Short ones follow a curved valley.
 _REACHES = (0.04, 0.08, 0.08, 0.2)
@@ -46,8 +47,8 @@ def mixture_around(centres: Array, linearise: Linearise, sharpness: Array, free:
         jacobian = jacobian * free
         normal = sharpness * matmul(jacobian.T, jacobian)
         floor = reach**-2 + 10 * jnp.finfo(normal.dtype).eps * jnp.trace(normal)
-        whitening = jnp.linalg.cholesky(normal + floor * identity)
-        colouring = jax.scipy.linalg.solve_triangular(whitening, identity, lower=True)
+        whitening = cholesky(normal + floor * identity)
+        colouring = solve_triangular(whitening, identity, lower=True)
         step = matmul(matmul(colouring, sharpness * matmul(residual, jacobian)), colouring)
         return Mixture(
             jnp.clip(centre - step, 0, 1), whitening / _INFLATION, colouring * _INFLATION

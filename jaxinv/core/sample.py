@@ -11,6 +11,7 @@ from jaxtyping import ArrayLike, Float, Int, PRNGKeyArray, PyTree
 from jaxinv._checks import check_key, check_range, check_type
 from jaxinv._errors import InputError
 from jaxinv._numerics import is_known, no_derivative, quick_jit
+from jaxinv.batch.threads import on_one_blas_thread
 from jaxinv.core import verdict
 from jaxinv.core.annealing import sample_cube
 from jaxinv.core.objective import Objective
@@ -40,6 +41,7 @@ class Posterior(eqx.Module):
     status: Int[Array, ""]
 
 
+@on_one_blas_thread
 def sample(
     problem: Problem,
     model: PyTree[Float[ArrayLike, "..."]] = None,

@@ -1,10 +1,36 @@
 """Dense algebra for the small systems inside batched solvers."""
 
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
 import jax
 import jax.numpy as jnp
 from jax import Array
 
+from jaxinv.batch.devices import on_accelerator
+
 MOST_ELIMINATED = 12
+
+
+def _never_batched_on_a_cpu(function: Callable[..., Any]) -> Callable[..., Any]:
+    """A batched LAPACK call waits for helpers from XLA's thread pool. When every CPU device makes
+    one at once, as on the accelerator's path, no thread is left to help, and all hang."""
+
+    def call(*arrays: Array, **options: Any) -> Any:
+        plain = partial(function, **options)
+        if not (on_accelerator() and jax.devices()[0].platform == "cpu"):
+            return plain(*arrays)
+        one_by_one = jax.custom_batching.sequential_vmap(plain)
+        return jax.lax.platform_dependent(*arrays, cpu=one_by_one, default=plain)
+
+    return call
+
+
+cholesky = _never_batched_on_a_cpu(jax.lax.linalg.cholesky)
+qr = _never_batched_on_a_cpu(jnp.linalg.qr)
+svd = _never_batched_on_a_cpu(jnp.linalg.svd)
+solve_triangular = _never_batched_on_a_cpu(jax.scipy.linalg.solve_triangular)
 
 
 def solve_positive(matrix: Array, right: Array) -> Array:
@@ -13,7 +39,10 @@ def solve_positive(matrix: Array, right: Array) -> Array:
     if not size:
         return right
     if size > MOST_ELIMINATED:
-        return jax.scipy.linalg.cho_solve((jnp.linalg.cholesky(matrix), True), right)
+        lower = cholesky(matrix)
+        return solve_triangular(
+            lower, solve_triangular(lower, right, lower=True), lower=True, trans=1
+        )
     # For a handful of unknowns, a LAPACK call costs more than the elimination itself.
     rows = jnp.concatenate([matrix, right.reshape(size, -1)], axis=1)
     for pivot in range(size):

@@ -8,6 +8,7 @@ from jax import Array
 from jaxtyping import Bool, Float, Int, PyTree
 
 from jaxinv._numerics import quick_jit
+from jaxinv.batch.threads import on_one_blas_thread
 from jaxinv.core import trees, verdict
 from jaxinv.core.objective import Objective
 from jaxinv.core.problem import Problem
@@ -43,6 +44,7 @@ class Solution(eqx.Module):
     _response: Any = eqx.field(repr=False)  # see `Problem._respond`
 
 
+@on_one_blas_thread
 def judge(problem: Problem, model: PyTree) -> Solution:
     """The fit of a model from elsewhere, such as a network, and the verdict on it.
 

@@ -11,6 +11,7 @@ from jaxtyping import ArrayLike, Float, PRNGKeyArray, PyTree
 
 from jaxinv._checks import check_key, check_type
 from jaxinv._errors import InputError
+from jaxinv.batch.threads import on_one_blas_thread
 from jaxinv.core.objective import Objective
 from jaxinv.core.problem import Problem
 from jaxinv.core.solution import Solution, concluded
@@ -21,6 +22,7 @@ _MOST_DENSE = 1000  # parameters
 _MOST_CG_STEPS = 5000
 
 
+@on_one_blas_thread
 def solve(
     problem: Problem,
     solver: Solver,

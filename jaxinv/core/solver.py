@@ -8,6 +8,7 @@ from jax import Array
 
 from jaxinv._errors import InputError
 from jaxinv._numerics import quick_jit
+from jaxinv.batch.rounds import Effort
 from jaxinv.core.objective import Objective
 from jaxinv.core.problem import Problem
 
@@ -24,6 +25,7 @@ class End(NamedTuple):
     flags: Any = 0
     kept: Any = None  # whatever a method would otherwise have to compute again
     unpolished: Any = None  # the coordinates of an estimate that was then refined
+    effort: Effort | None = None  # on an accelerator
 
 
 class Penalty(NamedTuple):

@@ -26,6 +26,7 @@ class Part(NamedTuple):
     tables: Mapping[str, Columns]
     variables: Mapping[str, Variable]
     figures: Sequence[tuple[str, bytes]]
+    steps: tuple[float, float] = (0, 0)  # useful and computed, on an accelerator; not stored
 
 
 def save_part(path: Path, part: Part) -> None:

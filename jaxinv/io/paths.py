@@ -7,6 +7,7 @@ from collections.abc import Collection, Iterable
 from pathlib import Path
 
 from jaxinv._errors import InputError, warn
+from jaxinv.io.listing import CHECKPOINT, listed
 
 PathLike = str | os.PathLike[str]
 
@@ -16,6 +17,7 @@ TABLE_SUFFIXES = frozenset(
 )
 STANDARD_INPUT = ("-", "/dev/stdin")
 _COMPRESSED = (".gz", ".xz", ".bz2")
+_PASSED_OVER = re.compile(rf"\.|__MACOSX|{CHECKPOINT.pattern}$")
 
 
 def expand(paths: Iterable[PathLike], suffixes: Collection[str] = TABLE_SUFFIXES) -> list[Path]:
@@ -31,6 +33,24 @@ def expand(paths: Iterable[PathLike], suffixes: Collection[str] = TABLE_SUFFIXES
     if not files:
         raise InputError("no files were named")
     return list(files.values())
+
+
+def without_results(paths: list[Path], out: Path) -> list[Path]:
+    """Less the files that an earlier run wrote in `out`, where a wildcard took them in."""
+    own = {os.path.realpath(out / name) for name in _results_in(out)}
+    if not own:
+        return paths
+    found: list[Path] = []
+    for path in paths:
+        try:
+            found += _matches(path)
+        except InputError:  # for the reader to report
+            found.append(path)
+    kept = [path for path in found if os.path.realpath(path) not in own]
+    if len(kept) in (0, len(found)):
+        return paths
+    warn(f"passed over {len(found) - len(kept)} files of the earlier result in {printable(out)}")
+    return kept
 
 
 def stem(path: PathLike) -> str:
@@ -61,20 +81,34 @@ def _folder(folder: Path, suffixes: Collection[str]) -> list[Path]:
     found: list[Path] = []
     others: list[Path] = []
     for root, folders, names in os.walk(folder):
+        folders[:] = [name for name in folders if not _PASSED_OVER.match(name)]
+        own = _results_in(Path(root))
+        files = [Path(root, name) for name in names if not name.startswith((".", "~$"))]
+        files = [path for path in files if path.is_file() and path.name not in own]
+        wanted = {path for path in files if _uncompressed(path).suffix.lower() in suffixes}
         if "result.nc" in names and Path(root) != folder:  # the output of an earlier inversion
             folders.clear()
+            if own and wanted:
+                warn(
+                    f"passed over {printable(min(wanted))}, in a folder of results; "
+                    "name that folder to have it read"
+                )
             continue
-        folders[:] = [name for name in folders if not name.startswith((".", "__MACOSX"))]
-        for name in names:
-            path = Path(root, name)
-            if not name.startswith((".", "~$")) and path.is_file():
-                (found if _uncompressed(path).suffix.lower() in suffixes else others).append(path)
+        found += wanted
+        others += [path for path in files if path not in wanted]
     if not found:
         raise InputError(f"{printable(folder)}: holds no {', '.join(sorted(suffixes))} file")
     if others:
         first = printable(min(others).name)
         warn(f"{printable(folder)}: passed over {len(others)} of another type, such as {first}")
     return sorted(found, key=_natural_order)
+
+
+def _results_in(folder: Path) -> set[str]:
+    try:
+        return set(listed(folder))
+    except InputError:  # a damaged list matters only to a run that writes there
+        return set()
 
 
 def _uncompressed(path: Path) -> Path:

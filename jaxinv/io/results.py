@@ -4,74 +4,81 @@ import os
 import re
 import shutil
 from collections.abc import Iterable, Mapping
-from contextlib import closing, suppress
+from contextlib import closing
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
 
 from jaxinv._errors import InputError
 from jaxinv._figures import rendered
 from jaxinv.io.csv_out import Columns, print_table, write_csv
+from jaxinv.io.listing import Own, listed
 from jaxinv.io.netcdf import NetcdfWriter, Variable
+from jaxinv.io.publishing import WRITING, claimed, publish
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-__all__ = ["ResultFolder", "Variable", "print_table"]
+__all__ = ["ResultFolder", "Variable", "claimed", "print_table"]
 
-_MANIFEST = ".jaxinv-files"
-_RESULT_FILES = ("summary.csv", "model.csv", "fit.csv", "result.nc")
+RESULT_FILES = ("summary.csv", "fit.csv", "result.nc")  # that every method writes
+
 _RESERVED_ON_WINDOWS = re.compile(r"(con|prn|aux|nul|com\d|lpt\d)(\.|$)", re.IGNORECASE)
 
 
 class ResultFolder:
     """Collects files out of sight, and moves them into place when the `with` block succeeds.
 
-    Make it before the work starts: it refuses a folder that is unusable or holds a result.
-    `also` names further files that the command will write, and `inputs` those that it reads,
-    which even `overwrite` does not replace.
+    Make it before the work starts, in a folder that is `claimed`: it refuses one where the `files`
+    could not be written. `overwrite` removes the earlier result, but not the `inputs`. With
+    `adding`, it removes only the files that are written again.
     """
 
     def __init__(
         self,
         path: Path,
         overwrite: bool,
-        also: Iterable[str] = (),
+        files: Iterable[str] = RESULT_FILES,
         inputs: Iterable[Path] = (),
         figure_format: str = "png",
+        adding: bool = False,
     ) -> None:
-        self.folder = Path(path)
-        self._overwrite = overwrite
-        self._format = str(figure_format)
-        self._inputs = {Path(file).resolve() for file in inputs}
-        self._staging = self.folder / ".jaxinv-writing"
+        self.folder, self._staging = Path(path), Path(path, WRITING)
+        self._overwrite, self._adding, self._format = overwrite, adding, str(figure_format)
+        self._inputs = {os.path.realpath(file) for file in inputs}
+        self._listed = listed(self.folder)
+        self._own = Own(self.folder, self._listed)
         self._figure_names: set[str] = set()
-        nearest = next(p for p in (self.folder, *self.folder.absolute().parents) if p.exists())
-        if not nearest.is_dir():
-            raise InputError(f"{nearest} is a file; --out needs a folder")
-        if not os.access(nearest, os.W_OK):
-            raise InputError(f"{nearest} cannot be written to; choose another --out")
-        for name in (*_RESULT_FILES, *also):
-            self._refuse_to_replace(name)
+        self.expect(files)
+
+    def expect(self, files: Iterable[str] = (), figures: Iterable[str] = ()) -> None:
+        """Refuse now, and not after the work, if these files or figures could not be written."""
+        taken: set[str] = set()
+        for name in (*files, *(self._figure_file(name, taken) for name in figures)):
+            path = self.folder / name
+            if not os.path.lexists(path):
+                continue
+            if self._is_input(name):
+                raise InputError(f"{path} is an input, and would be replaced; choose another --out")
+            if name not in self._own:
+                raise not_ours(path)
+            if not self._overwrite:
+                raise InputError(f"{path} exists; add --overwrite to replace it, or change --out")
 
     def __enter__(self) -> Self:
-        self._was_there = self.folder.exists()
-        shutil.rmtree(self._staging, ignore_errors=True)
         self._staging.mkdir(parents=True)
         return self
 
     def __exit__(self, error_type: type | None, *_: object) -> None:
         try:
             if error_type is None:
-                self._publish()
+                present = [name for name in self._listed if name in self._own]
+                stale = dict.fromkeys(filter(self._is_stale, present))
+                publish(self.folder, stale, (name for name in present if name not in stale))
         finally:
             shutil.rmtree(self._staging, ignore_errors=True)
-            if error_type is not None and not self._was_there:
-                with suppress(OSError):
-                    self.folder.rmdir()
 
     def path(self, name: str) -> Path:
         """Where to write a file of any other kind."""
-        self._refuse_to_replace(name)
         return self._staging / name
 
     def table(self, name: str, columns: Columns) -> None:
@@ -97,37 +104,30 @@ class ResultFolder:
 
     def picture(self, name: str, picture: bytes) -> None:
         """The same, for a figure that is rendered already."""
+        self.path(self._figure_file(name, self._figure_names)).write_bytes(picture)
+
+    def _figure_file(self, name: str, taken: set[str]) -> str:
         stem = unique = _file_stem(name)
         copy = 1
-        while unique.casefold() in self._figure_names:
+        while unique.casefold() in taken:
             copy += 1
             unique = f"{stem}_{copy}"
-        self._figure_names.add(unique.casefold())
-        self.path(f"{unique}.{self._format}").write_bytes(picture)
+        taken.add(unique.casefold())
+        return f"{unique}.{self._format}"
 
-    def _refuse_to_replace(self, name: str) -> None:
-        path = self.folder / name
-        if not path.exists():
-            return
-        if path.resolve() in self._inputs:
-            raise InputError(f"{path} is an input, and would be replaced; choose another --out")
-        if not self._overwrite:
-            raise InputError(f"{path} exists; add --overwrite to replace it, or change --out")
+    def _is_input(self, name: str) -> bool:
+        return os.path.realpath(self.folder / name) in self._inputs
 
-    def _publish(self) -> None:
-        # The summary comes last, so that its presence means a complete result.
-        names = sorted(
-            (file.name for file in self._staging.iterdir()), key=lambda n: (n == "summary.csv", n)
-        )
-        manifest = self.folder / _MANIFEST
-        earlier = manifest.read_text("utf-8").splitlines() if manifest.exists() else []
-        (self._staging / _MANIFEST).write_text("\n".join(names), "utf-8")
-        for name in reversed(earlier if self._overwrite else []):
-            stale = self.folder / Path(name).name
-            if stale.is_file() and stale.resolve() not in self._inputs:
-                stale.unlink()
-        for name in (_MANIFEST, *names):
-            (self._staging / name).replace(self.folder / name)
+    def _is_stale(self, name: str) -> bool:
+        wanted = self._overwrite and (not self._adding or self.path(name).exists())
+        return wanted and not self._is_input(name)
+
+
+def not_ours(path: Path) -> InputError:
+    return InputError(
+        f"{path} exists, and jaxinv has no record of writing it, so not even --overwrite replaces "
+        "it; move it away, or choose another --out"
+    )
 
 
 def _file_stem(name: str) -> str:

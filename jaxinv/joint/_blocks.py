@@ -29,4 +29,4 @@ def invert_block(block: Block, electrodes: Sequence[str], figures: Figures, **op
             variables[f"mt_{name}"] = Variable(_CURVE, values.swapaxes(0, 1), units)
     periods = np.tile(stations.data.periods, (len(stations.chi2), 1))
     variables["mt_period"] = Variable(("sounding", "period"), periods, "s")
-    return Part({**part.tables, "mt_fit.csv": fit}, variables, part.figures)
+    return part._replace(tables={**part.tables, "mt_fit.csv": fit}, variables=variables)

@@ -11,6 +11,7 @@ from jaxinv import mt, solvers, ves
 from jaxinv._errors import InputError
 from jaxinv._types import AnyArray
 from jaxinv.batch.chunks import Progress, map_loops
+from jaxinv.batch.threads import on_one_blas_thread
 from jaxinv.core.result import Described, add_note
 from jaxinv.core.solve import solve
 from jaxinv.core.status import Flag, Status
@@ -56,6 +57,7 @@ class Result(Described):
     static_shift: Float[AnyArray, "pairs 2"]
 
 
+@on_one_blas_thread
 def invert(
     soundings: ves.Sounding | Sequence[ves.Sounding],
     stations: mt.Data,

@@ -94,7 +94,8 @@ class Layers(Method):
         fits, immodesty = jax.lax.map(of_count, (counts, freedom))
         best = _best_count(fits.chi2 * curve.count, immodesty, freedom, least, curve.count)
         fit = jax.tree.map(lambda leaf: leaf[best], fits)
-        return fit._replace(details=fit.details | {"layers": counts[best]})
+        effort = jax.tree.map(jnp.sum, fits.effort)
+        return fit._replace(details=fit.details | {"layers": counts[best]}, effort=effort)
 
     def _tempered(self, curve: Curve, fit: Fit) -> Fit:
         problem = FewLayers(curve, self._bounds.around(curve))
@@ -139,6 +140,7 @@ def _modest(problem: FewLayers, fit: Fit, modesty: Array) -> Fit:
         # The data bound a parameter no better for its having left the limit.
         flags = found.flags | (fit.flags & Flag.ON_BOUND)
         found = found._replace(flags=flags, details=fit.details | {"steps": steps})
+        found = found._replace(effort=fit.effort)
         return select(found.status == Status.FAILED, fit, found)
 
     return jax.lax.cond(problem._immodesty_of(fit.earth) > 0, slide, lambda: fit)

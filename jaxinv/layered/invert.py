@@ -60,7 +60,9 @@ def fit_curves(
     suspects = suspicious(curves, fit, method) & (curves.count >= FEWEST_DATA)
     found = screened(curves, suspects, keep_outliers)
     if len(rows := np.flatnonzero(found.changed)):
-        put(fit, rows, _fits(subset(found.curves, rows), method, seed))
+        again = _fits(subset(found.curves, rows), method, seed)
+        effort = jax.tree.map(np.add, subset(fit.effort, rows), again.effort)
+        put(fit, rows, again._replace(effort=effort))
     return Fitted(_tempered(found.curves, fit, method), found)
 
 

@@ -98,7 +98,7 @@ def tied(fitted: Fitted, method: Method, places: np.ndarray, lateral: Lateral) -
 
     end = descend_tied(lambda x: map_loops(block_of_one, (curves, x), method), start, strength)
     fit = map_loops(fit_of_one, (curves, end.coordinates), method, np.int32(end.stop))
-    put(fitted.fit._replace(details={}, investigated=None), rows, fit)
+    put(fitted.fit._replace(details={}, investigated=None, effort=None), rows, fit)
     details: dict[str, Any] = {"steps": end.steps}
     if isinstance(method, Occam):
         details |= {"weight": smooth.weight, "lateral_spread": smooth.spread}

@@ -8,6 +8,7 @@ import numpy as np
 from jax import Array
 
 from jaxinv._earth import LayeredEarth
+from jaxinv.batch.rounds import Effort
 from jaxinv.core.problem import Problem
 from jaxinv.core.solution import Solution
 from jaxinv.core.verdict import NORMAL_95
@@ -26,11 +27,13 @@ class Fit(NamedTuple):
     offsets: Any
     details: dict[str, Array]
     investigated: Any = None  # the depth, if the method has it at hand
+    effort: Effort | None = None
 
     @classmethod
     def of(cls, solution: Solution, **details: Any) -> "Fit":
         verdict = solution.chi2, solution.status, solution.flags
-        return cls(solution.model, solution.predicted, *verdict, solution.offsets, details)
+        answer = solution.model, solution.predicted, *verdict, solution.offsets
+        return cls(*answer, details, effort=solution._end.effort)
 
 
 class Method(eqx.Module):

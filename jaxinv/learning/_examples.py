@@ -18,10 +18,12 @@ from jaxtyping import ArrayLike, Float, PRNGKeyArray, PyTree
 from jaxinv._checks import check_key, whole_number
 from jaxinv._errors import InputError
 from jaxinv._numerics import on_host
-from jaxinv.batch.chunks import Progress, in_parallel, map_chunks
-from jaxinv.batch.devices import batch_size, spread
+from jaxinv.batch.chunks import Progress, check_sums, in_parallel, map_chunks, share_of
+from jaxinv.batch.devices import batch_size, device_count, on_accelerator, spread
+from jaxinv.batch.hosts import Host, sharing_host
+from jaxinv.batch.threads import on_one_blas_thread
 from jaxinv.core.trees import as_arrays, flatten, shapes, unflatten
-from jaxinv.io.whole import whole_file
+from jaxinv.io.whole import remove_own, whole_file
 
 Observe = Callable[[Array, Array, Array], tuple[Array, Array]]
 """(key, input, target) of one example to what the network sees and should answer."""
@@ -58,6 +60,7 @@ def _drawn(prior: Callable[[Array], PyTree], count: int, key: Any) -> PyTree:
     return map_chunks(program, np.arange(count, dtype=np.uint32), key, chunk=_CHUNK)
 
 
+@on_one_blas_thread
 def simulate(
     forward: Callable[[PyTree], PyTree],
     prior: Callable[[PRNGKeyArray], PyTree] | PyTree[Float[ArrayLike, "examples ..."]],
@@ -69,7 +72,9 @@ def simulate(
     identity: str = "",
     progress: Progress | None = None,
 ) -> Examples:
-    """Random models and their noise-free data, for `train`. It uses all local devices.
+    """Random models and their noise-free data, for `train`.
+
+    It uses all local devices, and within `across_hosts` those of every process.
 
     Args:
         forward: One model to its data.
@@ -94,25 +99,51 @@ def simulate(
     if folder is not None and not identity:
         raise InputError("a folder needs an identity, or it could hold another function's data")
     count = batch_size(models)
-    size = min(chunk * jax.local_device_count(), count)
+    size = min(chunk * device_count(), count)
     traced = jax.jit(lambda model: forward(model))
     like = traced.eval_shape(jax.tree.map(lambda leaf: leaf[0], models))
     program = jax.jit(spread(lambda model: flatten(traced(model))))
 
     def compute(part: PyTree) -> np.ndarray:
         rows = np.minimum(np.arange(size), batch_size(part) - 1)
-        return np.asarray(program(jax.tree.map(lambda leaf: leaf[rows], part)))[: batch_size(part)]
+        padded = jax.tree.map(lambda leaf: leaf[rows], part)
+        if on_accelerator():  # in several calls, if the chunk does not fit
+            return map_chunks(program, padded, chunk=chunk, host=Host())[: batch_size(part)]
+        return np.asarray(program(padded))[: batch_size(part)]
 
     work = compute if folder is None else partial(_kept, compute, Path(folder), identity)
-    starts = range(0, count, size)
-    chunks = (jax.tree.map(itemgetter(slice(start, start + size)), models) for start in starts)
-    for start, part in zip(starts, in_parallel(work, chunks), strict=True):
-        if start == 0:
-            data = np.empty((count, *part.shape[1:]), part.dtype)
-        data[start : start + size] = part
-        if progress:
-            progress(len(part))
+    blank = jax.eval_shape(flatten, like)
+    data = np.empty((count, *blank.shape), blank.dtype)
+    _fill(data, work, models, size, progress)
     return Examples(unflatten(data, like, lambda real, imaginary: real + 1j * imaginary), models)
+
+
+def _fill(
+    data: np.ndarray,
+    work: Callable[[PyTree], np.ndarray],
+    models: PyTree,
+    size: int,
+    progress: Progress | None,
+) -> None:
+    """With the work on chunks of this size, of which each host takes every n-th."""
+    host = sharing_host()
+    if host.total > 1:
+        host.check_same(check_sums((models, size, data.shape)))
+    owners = np.arange(len(data)) // size % host.total
+    starts = range(host.rank * size, len(data), host.total * size)
+    chunks = (jax.tree.map(itemgetter(slice(start, start + size)), models) for start in starts)
+    counted = share_of(progress, np.mean(owners == host.rank).item() or 1)
+    for start, part in zip(starts, in_parallel(work, chunks), strict=True):
+        data[start : start + size] = part
+        counted(len(part))
+    if host.total > 1:
+        for rank, (rows,) in enumerate(host.exchange([data[owners == host.rank]])):
+            data[owners == rank] = rows
+
+
+def remove_chunks(folder: Path) -> None:
+    """Remove what `simulate` kept in a folder, and nothing else."""
+    remove_own(folder, r"[0-9a-f]{32}\.npy")
 
 
 def observed(examples: Examples, observe: Observe, key: Array) -> Examples:

@@ -16,6 +16,7 @@ from jaxtyping import PRNGKeyArray, PyTree
 from jaxinv._checks import check_key, check_type
 from jaxinv._errors import InputError
 from jaxinv.batch.chunks import Progress
+from jaxinv.batch.threads import on_one_blas_thread
 from jaxinv.learning._descent import Descent
 from jaxinv.learning._examples import Examples, Observe
 from jaxinv.learning._loop import Run, Stop, Trainer, advance, begin
@@ -46,6 +47,7 @@ class Units:
     outputs: int | None = None
 
 
+@on_one_blas_thread
 def train(
     examples: Examples,
     *,

@@ -15,6 +15,7 @@ from jaxtyping import PRNGKeyArray
 from jaxinv._checks import check_key, check_type, whole_number
 from jaxinv._errors import InputError
 from jaxinv.batch.devices import spread
+from jaxinv.batch.threads import on_one_blas_thread
 from jaxinv.learning._descent import Descent
 from jaxinv.learning._examples import Examples
 from jaxinv.learning._loop import Run, fit
@@ -36,6 +37,7 @@ class Choice:
     momentum: float
 
 
+@on_one_blas_thread
 def tune(
     examples: Examples,
     search: Genetic | Sequence[Choice],

@@ -11,6 +11,8 @@ from jaxinv._checks import check_type
 from jaxinv._earth import LayeredEarth
 from jaxinv._errors import InputError
 from jaxinv._numerics import as_rows, einsum, float_of, matmul
+from jaxinv.batch.devices import device_count, is_free, on_accelerator, spread_in_turn
+from jaxinv.batch.threads import on_one_blas_thread
 from jaxinv.mt._finite_elements import sloping
 from jaxinv.mt._finite_elements.bands import Bands, plan_bands, series_terms
 from jaxinv.mt._finite_elements.design import (
@@ -42,6 +44,7 @@ _MAX_BYTES = 8e9
 _MOST_SKIN_DEPTHS = 12.0  # of sea; the field is then a few millionths of that at the surface
 
 
+@on_one_blas_thread
 def forward(survey: Survey, model: Model, mesh: AutoMesh | Mesh | None = None) -> Response:
     """Impedance, apparent resistivity, phase and tipper of a model, in TE and TM.
 
@@ -71,7 +74,8 @@ def forward(survey: Survey, model: Model, mesh: AutoMesh | Mesh | None = None) -
         return _layered(survey, model.host)
     mesh = AutoMesh() if mesh is None else mesh
     check_mesh(survey, model, mesh)
-    return (_two_dimensional if level else _over_terrain)(survey, model, mesh)
+    everywhere = device_count() > 1 and is_free((survey, model, mesh))
+    return (_two_dimensional if level else _over_terrain)(survey, model, mesh, everywhere)
 
 
 def _own_axes(model: Model) -> list[int]:
@@ -85,7 +89,7 @@ def _own_axes(model: Model) -> list[int]:
 def _each(survey: Survey, models: Model, mesh: AutoMesh | Mesh | None) -> Response:
     one = partial(forward, survey, mesh=mesh)
     # A processor is fastest with one model's factors in its cache; accelerators want batches.
-    in_turn = jax.default_backend() == "cpu" and not isinstance(models, LayeredEarth)
+    in_turn = not (on_accelerator() or isinstance(models, LayeredEarth))
     return jax.lax.map(one, models) if in_turn else jax.vmap(one)(models)
 
 
@@ -95,10 +99,11 @@ def _layered(survey: Survey, earth: LayeredEarth) -> Response:
     return response_from(survey, impedance, jnp.zeros_like(impedance[0]))
 
 
-@jax.jit
+@jax.jit(static_argnums=3)
 def _two_dimensional(
-    survey: Survey, model: BlockModel | Section, mesh: AutoMesh | Mesh
+    survey: Survey, model: BlockModel | Section, mesh: AutoMesh | Mesh, everywhere: bool
 ) -> Response:
+    """`everywhere` spreads the modes and the bands of periods over the devices."""
     bands = plan_bands(survey.periods, mesh.tolerance)
     terms = bands.coefficients.shape[-1]
 
@@ -108,12 +113,15 @@ def _two_dimensional(
 
     problems = build_problems(survey, model, mesh, bands)
     # One problem at a time keeps its factors in the processor's cache.
-    readings = read_stations(problems, jax.lax.map(near_surface, problems), bands)
+    in_turn = spread_in_turn if everywhere else jax.lax.map
+    readings = read_stations(problems, in_turn(near_surface, problems), bands)
     return response_of(survey, readings, bands)
 
 
-@jax.jit
-def _over_terrain(survey: Survey, model: BlockModel | Section, mesh: AutoMesh | Mesh) -> Response:
+@jax.jit(static_argnums=3)
+def _over_terrain(
+    survey: Survey, model: BlockModel | Section, mesh: AutoMesh | Mesh, everywhere: bool
+) -> Response:
     tolerance = tolerance_under(model.ground, survey.stations, survey.periods, mesh.tolerance)
     bands, (model, mesh, dtype) = plan_bands(survey.periods, tolerance), _alike(model, mesh)
 
@@ -134,7 +142,8 @@ def _over_terrain(survey: Survey, model: BlockModel | Section, mesh: AutoMesh | 
         bands.coefficients.astype(jnp.result_type(dtype, 1j)),
         (bands.middle[:, None] / bands.periods).astype(dtype),
     )
-    readings = jnp.stack([jax.lax.map(partial(in_band, te), each) for te in (True, False)])
+    in_turn = spread_in_turn if everywhere else jax.lax.map
+    readings = jnp.stack([in_turn(partial(in_band, te), each) for te in (True, False)])
     return response_of(survey, readings.transpose(2, 0, 3, 1, 4), bands)
 
 

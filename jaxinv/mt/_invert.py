@@ -11,6 +11,7 @@ from jaxinv._checks import check_type
 from jaxinv._errors import InputError
 from jaxinv._numerics import default_float
 from jaxinv.batch.chunks import Progress
+from jaxinv.batch.threads import on_one_blas_thread
 from jaxinv.core.objective import GROSS
 from jaxinv.core.problem import Problem
 from jaxinv.core.solve import solve
@@ -57,6 +58,7 @@ Method = Occam | Ridge | Neural | Occam1D | Layers  # `Genetic` is a kind of `La
 def invert(data: Data, method: Occam | Ridge | Neural | None = None, **options: Any) -> Result: ...
 @overload
 def invert(data: Data, method: Occam1D | Layers, **options: Any) -> Result | LayeredResult: ...
+@on_one_blas_thread
 def invert(  # type: ignore[misc]
     data: Data,
     method: Method | None = None,

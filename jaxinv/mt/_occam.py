@@ -108,8 +108,8 @@ class _Rounds:
             if self._may_go_on(solution):
                 self.roughness = self.problem._penalty_for(self.method, solution.model)
                 solution = self._solve(solution)
-        if self.screening and self._may_go_on(solution) and self._screen(solution):
-            solution = self._solve(solution)
+        if self.screening and self._may_go_on(solution):
+            solution = self._screened(solution)
 
         best = solution = self._checked(solution)
         for attempt in range(_MOST_CORRECTIONS):
@@ -200,11 +200,8 @@ class _Rounds:
         masked = self.outliers.ravel()[self.problem._used]
         self.problem = self.problem.replace(observed=np.where(masked, np.nan, self.observed))
 
-    def _screen(self, solution: Solution) -> bool:
-        """Take back the suspects that the section explains, and mask the spikes that it shows.
-
-        True if that changed anything.
-        """
+    def _screened(self, solution: Solution) -> Solution:
+        """Take back the suspects that the section explains, and mask the spikes that it shows."""
         misses = np.full(self.outliers.shape, np.nan)
         misses.flat[self.problem._used] = (solution.predicted - self.observed) / self.problem.error
         far = np.abs(misses) > GROSS
@@ -212,7 +209,10 @@ class _Rounds:
         before = self.outliers
         self.outliers = before & far | spikes_among(misses, self.problem._survey.periods, GROSS)
         self._mask()
-        return bool((self.outliers != before).any())
+        if (self.outliers & ~before).any():
+            return self._solve(solution)
+        # Data that the section explains need no new one, unless the check then finds a misfit.
+        return judged_again(self.problem, solution, self.method.target)
 
 
 def _met(solution: Solution, method: Occam) -> bool:

@@ -14,6 +14,7 @@ from jaxinv._checks import check_choice
 from jaxinv._errors import InputError
 from jaxinv._numerics import float_of, is_known, on_host
 from jaxinv._types import ArrayLike
+from jaxinv.batch.devices import is_free
 from jaxinv.potential._mesh import AnyMesh, check_pair
 from jaxinv.potential._operators.convolution import Convolution
 from jaxinv.potential._operators.forms import Chunked, Geometry, Operator
@@ -53,7 +54,7 @@ def forward(
         geometry = Geometry.of(on_host(survey), on_host(mesh), np.dtype(float))
         lattice = worthwhile_lattice(geometry, _EXACT)
         plan = Plan("chunked" if lattice is None else "fft", geometry, lattice, dtype)
-        data = apply(plan.build(), models)
+        data = apply(plan.build(everywhere=is_free(model)), models)
     else:
         data = _on_traced_geometry((survey, mesh), models)
     return data.reshape(*model.shape[: -len(mesh.shape)], len(survey))

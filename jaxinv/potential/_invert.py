@@ -7,6 +7,7 @@ from jaxtyping import Float
 
 from jaxinv._numerics import float_of
 from jaxinv._types import ArrayLike
+from jaxinv.batch.threads import on_one_blas_thread
 from jaxinv.core.result import joined
 from jaxinv.core.solution import Solution
 from jaxinv.core.status import Flag, Status, flags_text, status_text
@@ -27,6 +28,7 @@ from jaxinv.potential._result import Result
 from jaxinv.potential._survey import AnySurvey
 
 
+@on_one_blas_thread
 def invert(
     survey: Data | AnySurvey,
     values: Float[ArrayLike, " stations"] | AnyMesh | AutoMesh | None = None,
@@ -141,6 +143,7 @@ def invert(
     )
 
 
+@on_one_blas_thread
 def problem(
     survey: Data | AnySurvey,
     values: Float[ArrayLike, " stations"] | AnyMesh | AutoMesh | None = None,

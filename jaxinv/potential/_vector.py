@@ -10,18 +10,19 @@ NAMES = ("east", "north", "up")
 _STRONG = 0.3  # of the peak amplitude, within a body
 
 
-def _strongest_body(vectors: np.ndarray) -> np.ndarray:
-    """Of the connected groups of strong cells, that which holds the peak."""
+def strongest_body(vectors: np.ndarray, mesh: AnyMesh) -> np.ndarray:
+    """The moment of each cell in the connected group of strong cells that has the most; else 0."""
     from scipy.ndimage import label
 
     amplitude = np.linalg.norm(vectors, axis=0)
-    groups = label(amplitude >= _STRONG * amplitude.max())[0]
-    return groups == groups.flat[np.argmax(amplitude)]
+    groups, moments = label(amplitude >= _STRONG * amplitude.max())[0], amplitude * volumes(mesh)
+    totals = np.bincount(groups.ravel(), moments.ravel(), minlength=2)[1:]
+    return moments * (groups == 1 + np.argmax(totals))
 
 
 def direction_of(vectors: np.ndarray, mesh: AnyMesh) -> tuple[float, float]:
     """The inclination and declination of the strongest body's moment, in degrees."""
-    east, north, up = (vectors * volumes(mesh))[:, _strongest_body(vectors)].sum(axis=1)
+    east, north, up = (vectors * volumes(mesh))[:, strongest_body(vectors, mesh) > 0].sum(axis=1)
     if not (east or north or up):
         return np.nan, np.nan
     inclination, declination = np.arctan2([-up, east], [np.hypot(east, north), north])

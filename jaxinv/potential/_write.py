@@ -107,15 +107,14 @@ def write_figures(
     depths: Sequence[float] | None,
     boreholes: Sequence[Borehole],
 ) -> None:
-    for what in ("fit", "model", *further_figures(scene, depths)):
+    through = scene.line is not None and not isinstance(scene.mesh, Section)
+    for what in figure_names(through, depths, scene.vectors is not None):
         folder.figure(what, draw(scene, what, depths, boreholes))
 
 
-def further_figures(scene: Scene, depths: Sequence[float] | None) -> list[str]:
-    """Those that were asked for, beside the fit and the model."""
-    through = scene.line is not None and not isinstance(scene.mesh, Section)
-    wanted = {"section": through, "slices": depths, "directions": scene.vectors is not None}
-    return [name for name in wanted if wanted[name]]
+def figure_names(section: bool, depths: Sequence[float] | None, vectors: bool) -> list[str]:
+    further = {"section": section, "slices": depths, "directions": vectors}
+    return ["fit", "model", *(name for name, wanted in further.items() if wanted)]
 
 
 def _write_vtk(folder: ResultFolder, mesh: AnyMesh, cells: Mapping[str, np.ndarray]) -> None:

@@ -6,9 +6,9 @@ from typing import NamedTuple
 import jax
 import jax.numpy as jnp
 from jax import Array
-from jax.scipy.linalg import solve_triangular
 
 from jaxinv._numerics import matmul
+from jaxinv.core.small import cholesky, qr, solve_triangular
 
 _MOST_TRIALS = 12
 _LONGEST_JUMP = 5.0  # in ln(weight)
@@ -79,10 +79,8 @@ def _factoriser(tall: Array) -> tuple[Callable[[Array], Array], float]:
     single = tall.dtype == jnp.float32
     if single and len(identity) <= _MOST_ROWS_FOR_QR:
         # Forming the product would lose half of float32's few digits.
-        return (
-            lambda weight: jnp.linalg.qr(jnp.vstack([tall, weight**0.5 * identity]), mode="r").T
-        ), 1e-9
+        return (lambda weight: qr(jnp.vstack([tall, weight**0.5 * identity]), mode="r").T), 1e-9
     gram = matmul(tall.T, tall)
-    return (
-        lambda weight: jax.lax.linalg.cholesky(gram + weight * identity, symmetrize_input=False)
-    ), (3e-7 if single else 1e-12)
+    return (lambda weight: cholesky(gram + weight * identity, symmetrize_input=False)), (
+        3e-7 if single else 1e-12
+    )

@@ -11,6 +11,7 @@ from jax.typing import ArrayLike
 
 from jaxinv._checks import check_range, check_type, whole_number
 from jaxinv._errors import InputError
+from jaxinv.batch.devices import on_accelerator, spread
 from jaxinv.core.objective import Objective
 from jaxinv.core.problem import Problem
 from jaxinv.core.solver import End, Solver
@@ -19,6 +20,7 @@ from jaxinv.solvers._local import LocalSolver
 
 _DRAWS = 6  # per child: two parents, two neighbours, whether to cross, and how far to drift
 _LEAST_ISLAND, _MOST_ISLANDS = 8, 10
+_WORTH_SPREADING = 1000  # models; for fewer, the devices would mostly wait for each other
 
 
 class Genetic(Solver):
@@ -79,10 +81,12 @@ class Genetic(Solver):
     def _search(self, objective: Objective, key: Array | None) -> End:
         assert key is not None
         score = objective.rough_misfit
-        if objective.problem._costly and jax.default_backend() == "cpu":
+        if objective.problem._costly and not on_accelerator():
             score = jax.custom_batching.sequential_vmap(score)  # one model's work fills the cache
         first = objective.problem._starts(self.population, jax.random.fold_in(key, 1))
-        found = evolve(jax.vmap(score), objective.lower, objective.upper, key, self, first=first)
+        large = objective.problem._costly or self.population >= _WORTH_SPREADING
+        scores = spread(score) if large else jax.vmap(score)
+        found = evolve(scores, objective.lower, objective.upper, key, self, first=first)
         if not self.polish:
             return End(found.best, None, self.generations)
         polish = LeastSquares() if self.polish is True else self.polish

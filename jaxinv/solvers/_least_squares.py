@@ -8,7 +8,9 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxinv._numerics import matmul, select
+from jaxinv.batch.rounds import until_done
 from jaxinv.core.objective import Objective
+from jaxinv.core.small import qr, svd
 from jaxinv.core.solver import End
 from jaxinv.core.status import RUNNING, Status
 from jaxinv.core.verdict import beyond_noise
@@ -69,10 +71,10 @@ def _fit(objective: Objective, start: Array, max_steps: int) -> _State:
     sizes = jnp.where(objective.problem._logarithms() | (start == 0), 1, jnp.abs(start))
 
     def attempt(best: _State, by_size: Array) -> tuple[_State, None]:
-        effects = jnp.linalg.svd(best.jacobian / _positive(best.scale), compute_uv=False)
+        effects = svd(best.jacobian / _positive(best.scale), compute_uv=False)
         lost = jnp.sum(effects > _LOST) < jnp.sum(objective.lower < objective.upper)
         poor = beyond_noise(best.misfit, objective.count) | (best.status != Status.CONVERGED)
-        end = jax.lax.while_loop(
+        end, _ = until_done(
             lambda state: (state.status == RUNNING) & (state.steps < max_steps) & (lost | poor),
             lambda state: _step(objective, state, jnp.where(by_size, 1 / sizes, 0)),
             first,
@@ -96,7 +98,7 @@ def _step(objective: Objective, state: _State, measure: Array) -> _State:
         jnp.column_stack([jacobian, residual]), ((0, max(size - len(residual), 0)), (0, 0))
     )
     finite = jnp.isfinite(misfit) & jnp.isfinite(jnp.sum(jacobian**2))
-    reduced = jnp.linalg.qr(jnp.where(finite, both, 0), mode="r")[:size]
+    reduced = qr(jnp.where(finite, both, 0), mode="r")[:size]
 
     # Near the optimum the misfit is flat to rounding, long before the model has all its digits.
     level = jnp.linalg.norm(objective.weights * objective.data)
@@ -159,7 +161,7 @@ def _proposal(
 
 def _within(matrix: Array, residual: Array, radius: Array) -> Array:
     """The step no longer than about `radius` that most lowers ‖matrix step + residual‖."""
-    left, singular, right = jnp.linalg.svd(matrix)
+    left, singular, right = svd(matrix)
     resolved = singular > 4 * jnp.finfo(matrix.dtype).eps * singular[0]
     slope = jnp.where(resolved, singular * matmul(residual, left), 0)
     squares = jnp.where(resolved, singular**2, 1)

@@ -15,6 +15,7 @@ from jax import Array
 
 from jaxinv._checks import check_range
 from jaxinv._numerics import is_known, matmul, select
+from jaxinv.batch.rounds import until_done
 from jaxinv.core.objective import Objective
 from jaxinv.core.problem import Problem
 from jaxinv.core.solver import End, Report
@@ -108,8 +109,8 @@ class Occam(Regularising):
         if objective.bounded:
             heavy = jnp.sum(roughness._project(objective.linearise(objective.start)[1]) ** 2)
             return self._at_target(objective, objective.start, heavy / objective.count, self.target)
-        state = jax.lax.while_loop(lambda state: state.status == RUNNING, step, state)
-        end = _end(state)
+        state, effort = until_done(lambda state: state.status == RUNNING, step, state)
+        end = _end(state)._replace(effort=effort)
         if self.tolerance is None:
             return end
         weight = jnp.where(end.weight > 0, end.weight, state.candidate_weight)

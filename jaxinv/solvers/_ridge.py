@@ -11,6 +11,7 @@ from jax import Array
 
 from jaxinv._checks import check_range
 from jaxinv._numerics import matmul, select
+from jaxinv.batch.rounds import until_done
 from jaxinv.core.objective import Linearise, Objective
 from jaxinv.core.small import solve_positive
 from jaxinv.core.solver import End
@@ -37,7 +38,7 @@ class _State(NamedTuple):
 def minimise(linearise: Linearise, start: Array, lower: Array, upper: Array, steps: int) -> Array:
     """A rough fit of bare residuals, for an estimate that is no answer and needs no verdict."""
     state = _begin(jnp.clip(start, lower, upper))
-    return _run(lambda state: _step(linearise, state, lower, upper, 1e-4), state, steps).model
+    return _run(lambda state: _step(linearise, state, lower, upper, 1e-4), state, steps)[0].model
 
 
 class Ridge(LocalSolver):
@@ -72,8 +73,9 @@ class Ridge(LocalSolver):
             states = jax.lax.fori_loop(0, steps, lambda _, field: jax.vmap(step)(field), states)
             states = _rows(states, jnp.argsort(states.misfit)[:survivors])
         winner = _rows(states, 0)._replace(status=jnp.int32(RUNNING))
-        end = _run(step, winner, winner.steps + self.max_steps)
-        return self._ended(objective, end.model, end.status, end.steps, end.normal)
+        last, effort = _run(step, winner, winner.steps + self.max_steps)
+        end = self._ended(objective, last.model, last.status, last.steps, last.normal)
+        return end._replace(effort=effort)
 
 
 def _rounds(starts: int) -> list[tuple[int, int]]:
@@ -100,8 +102,8 @@ def _begin(start: Array, damping: float = _FIRST_DAMPING) -> _State:
     )
 
 
-def _run(step: Callable[[_State], _State], state: _State, max_steps: Any) -> _State:
-    return jax.lax.while_loop(
+def _run(step: Callable[[_State], _State], state: _State, max_steps: Any) -> tuple[_State, Any]:
+    return until_done(
         lambda state: (state.status == RUNNING) & (state.steps < max_steps), step, state
     )
 

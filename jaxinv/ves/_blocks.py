@@ -11,7 +11,7 @@ from jaxinv._figures import rendered, warm_up
 from jaxinv.io.parts import Part, sampled_variables
 from jaxinv.ves._invert import invert
 from jaxinv.ves._plots.sounding import sounding_figure
-from jaxinv.ves._plots.survey import MOST_DRAWN, Overview, survey_figures
+from jaxinv.ves._plots.survey import MOST_DRAWN, Overview, survey_figure_names, survey_figures
 from jaxinv.ves._reading.read import Block
 from jaxinv.ves._result import Result
 from jaxinv.ves._sounding import Sounding
@@ -58,7 +58,17 @@ def part_of(
         for row in np.flatnonzero(result.status != "failed")[: max(figures.most, 0)]
     ]
     was_read = np.arange(len(result)) < count
-    return Part(*result_tables(result, investigated, was_read, electrodes), pictures)
+    tables = result_tables(result, investigated, was_read, electrodes)
+    return Part(*tables, pictures, result._steps_spent())
+
+
+def figure_names(soundings: Sequence[Sounding], most: int) -> list[str]:
+    """Those that a run may draw if it begins with these soundings."""
+    if most <= 0:
+        return []
+    position = np.array([(s.x, s.y, s.elevation) for s in soundings], float).reshape(-1, 3)
+    names = np.array([sounding.name for sounding in soundings], object)
+    return [*survey_figure_names(names, position), *names[:most]]
 
 
 def figures_of_parts(parts: Sequence[Path]) -> Iterator[tuple[str, "Figure"]]:

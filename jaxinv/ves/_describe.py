@@ -60,6 +60,7 @@ def result_of(
         flags=flags_text(flags),
         outliers=outliers,
         position=batch.place,
+        _effort=fit.effort,
     )
 
 

@@ -10,6 +10,7 @@ from jaxinv._checks import check_type
 from jaxinv._errors import InputError
 from jaxinv._types import ArrayLike
 from jaxinv.batch.chunks import Progress
+from jaxinv.batch.threads import on_one_blas_thread
 from jaxinv.core.problem import Problem
 from jaxinv.layered.boreholes import Boreholes, with_boreholes
 from jaxinv.layered.exclusion import Exclude
@@ -25,6 +26,7 @@ from jaxinv.ves._sounding import Sounding
 from jaxinv.ves._survey import Survey
 
 
+@on_one_blas_thread
 def invert(
     survey: Survey | Sounding | Sequence[Sounding],
     rhoa: Float[ArrayLike, "*soundings readings"] | None = None,

@@ -63,6 +63,20 @@ class Result(Described):
     flags: Text = ""
     outliers: Bool[AnyArray, "*soundings readings"] | None = None
     position: Float[AnyArray, "*soundings 3"] | None = None
+    _effort: Any = dataclasses.field(default=None, repr=False)
+
+    @property
+    def useful_share(self) -> float:
+        """Of the solver's steps that the devices computed, those that a sounding needed.
+
+        The rest pad the rounds of an accelerator. A CPU takes soundings in turn, and gives 1.
+        """
+        useful, computed = self._steps_spent()
+        return useful / computed if computed else 1.0
+
+    def _steps_spent(self) -> tuple[float, float]:
+        useful, computed = (float(np.nansum(steps)) for steps in self._effort or (0, 0))
+        return useful, computed
 
     @property
     def model(self) -> LayeredEarth:

@@ -2,7 +2,6 @@ import errno
 import os
 import shutil
 import signal
-import socket
 import subprocess
 import sys
 import time
@@ -10,34 +9,10 @@ from pathlib import Path
 
 import pytest
 
-from jaxinv.cli.main import main
 from jaxinv.io import parts
 from jaxinv.io.results import ResultFolder
+from tests.batch.conftest import command, files
 from tests.conftest import ROOT
-
-
-@pytest.fixture(scope="module")
-def sheet(tmp_path_factory):
-    path = tmp_path_factory.mktemp("input") / "sheet.csv"
-    rows = [f"s{s},{2**k},{50 + (s + 1) * k}" for s in range(30) for k in range(5 + s % 4)]
-    path.write_text("sounding,ab2_m,rhoa_ohm_m\n" + "\n".join(rows))
-    return path
-
-
-def command(sheet, out):
-    return ["ves", "invert", str(sheet), "--out", str(out), "--block-size", "4", "--max-plots", "1"]
-
-
-def files(folder):
-    return {path.name: path.read_bytes() for path in folder.iterdir()}
-
-
-@pytest.fixture(scope="module")
-def unbroken(sheet, tmp_path_factory):
-    out = tmp_path_factory.mktemp("unbroken")
-    with pytest.raises(SystemExit, match="0"):
-        main(command(sheet, out))
-    return files(out)
 
 
 def start(*arguments):
@@ -46,12 +21,16 @@ def start(*arguments):
 
 
 @pytest.mark.slow
-def test_a_killed_run_resumes_to_the_same_bytes(cli, sheet, unbroken, tmp_path):
+@pytest.mark.parametrize("how", [signal.SIGKILL, signal.SIGTERM])
+def test_a_killed_run_resumes_to_the_same_bytes(cli, sheet, unbroken, tmp_path, how):
     process = start(*command(sheet, tmp_path))
     while not list(tmp_path.glob("*/part-000002.zip")) and process.poll() is None:
         time.sleep(0.002)
-    process.kill()
-    assert process.wait() == -signal.SIGKILL
+    process.send_signal(signal.SIGSTOP)
+    assert "another jaxinv" in cli(*command(sheet, tmp_path), "--overwrite").err
+    process.send_signal(how)
+    process.send_signal(signal.SIGCONT)
+    assert process.wait() == -how
     assert cli(*command(sheet, tmp_path), "--resume").code == 0
     assert files(tmp_path) == unbroken
 
@@ -117,20 +96,6 @@ def test_changed_input_or_settings_are_named(cli, sheet, interrupted, tmp_path_f
     edited = tmp_path_factory.mktemp("edited") / sheet.name
     edited.write_text(sheet.read_text().replace(",50", ",51"))
     assert "changed since that run: inputs" in cli(*command(edited, interrupted), "--resume").err
-
-
-@pytest.mark.slow
-def test_two_processes_share_the_work(sheet, unbroken, tmp_path):
-    with socket.create_server(("127.0.0.1", 0)) as probe:
-        address = f"127.0.0.1:{probe.getsockname()[1]}"
-    shared = [*command(sheet, tmp_path), "--coordinator", address, "--processes", "2"]
-    processes = [start(*shared, "--process-id", rank) for rank in "01"]
-    try:
-        assert [process.wait(timeout=200) for process in processes] == [0, 0]
-    finally:
-        for process in processes:
-            process.kill()
-    assert files(tmp_path) == unbroken
 
 
 def test_a_checkpoint_of_format_1_resumes(cli, tmp_path, monkeypatch):

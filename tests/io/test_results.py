@@ -10,7 +10,7 @@ import pytest
 from jaxinv import InputError, open_result
 from jaxinv._figures import new_figure
 from jaxinv.io.csv_out import write_csv
-from jaxinv.io.results import ResultFolder, Variable
+from jaxinv.io.results import ResultFolder, Variable, claimed
 from tests.conftest import ROOT
 
 
@@ -21,7 +21,8 @@ def test_cells_are_quoted_and_formulas_stay_text():
 
 
 def test_nothing_appears_if_writing_fails(tmp_path):
-    with pytest.raises(RuntimeError), ResultFolder(tmp_path / "out", False) as folder:
+    out = tmp_path / "new" / "out"
+    with pytest.raises(RuntimeError), claimed(out), ResultFolder(out, False) as folder:
         folder.table("summary.csv", {"a": [1]})
         raise RuntimeError
     assert not list(tmp_path.iterdir())

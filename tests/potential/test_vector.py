@@ -6,6 +6,8 @@ import pytest
 from experiments import potential_vector
 from jaxinv import InputError, open_result, potential
 from jaxinv.potential import Field, Profile, Survey
+from jaxinv.potential._vector import direction_of
+from jaxinv.solvers._krylov.focusing import neighbourhood
 from tests.cli.test_ves import table
 
 
@@ -64,3 +66,19 @@ def test_the_study_beside_simpeg_runs(tmp_path):
 def test_what_has_no_vectors_is_refused(survey, settings, cause):
     with pytest.raises(InputError, match=cause):
         potential.invert(survey, np.arange(4.0), method=potential.Vector(**settings))
+
+
+def test_the_strongest_body_has_the_most_moment_and_need_not_hold_the_peak():
+    mesh = potential.Mesh(np.arange(6.0), np.arange(6.0), [0, -0.05, -1, -2, -3])
+    vectors = np.zeros((3, *mesh.shape))
+    vectors[0, 0, 1:4, 1:4], vectors[2, 2:, 2, 2] = 1.0, -0.5
+    assert direction_of(vectors, mesh)[0] == pytest.approx(90)
+
+
+def test_a_skin_in_the_relief_gets_no_more_freedom_than_its_mass_spread_over_a_cell():
+    thickness = np.array([0.05] * 4 + [0.5, 0.5])
+    rock, skin = np.ones((6, 5, 5), bool), np.zeros((6, 5, 5))
+    skin[2] = 1
+    assert neighbourhood(rock, thickness)(skin).max() == pytest.approx(5 / 7)
+    rock[:4, 0] = False
+    assert neighbourhood(rock, thickness)(skin).max() == pytest.approx(0.05)

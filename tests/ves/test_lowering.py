@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 
 from jaxinv import LayeredEarth, ves
-from jaxinv.batch.devices import spread_loops
+from jaxinv.batch.rounds import spread_loops
 from jaxinv.layered.invert import depth_of_one, fit_one, ranges_of_one
 from jaxinv.layered.method import Fit
 from jaxinv.ves._curve import curves_of

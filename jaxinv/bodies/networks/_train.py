@@ -12,6 +12,7 @@ from jaxinv import learning
 from jaxinv._checks import check_choice
 from jaxinv._errors import InputError
 from jaxinv.batch.chunks import Progress, share_of
+from jaxinv.batch.threads import on_one_blas_thread
 from jaxinv.bodies import synthetic
 from jaxinv.bodies._features import measured, missing_anomaly, too_short
 from jaxinv.bodies._peak import Peak
@@ -38,6 +39,7 @@ class Measured(NamedTuple):
     peak: Peak
 
 
+@on_one_blas_thread
 def train(
     recipe: Literal["best", "paper"] = "best",
     *,

@@ -11,6 +11,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxinv._numerics import einsum, float_of
+from jaxinv.batch.devices import spread_in_turn
 from jaxinv.mt._finite_elements.bands import plan_bands, series_terms
 from jaxinv.mt._finite_elements.sloping import in_elements, solver, stiffness_times
 from jaxinv.mt._finite_elements.sloping_modes import Equations, equations_on, readings_of
@@ -75,7 +76,7 @@ def linearise_cells(
 
     coefficients = bands.coefficients.astype(jnp.result_type(dtype, 1j))
     frequencies = (bands.middle[:, None] / bands.periods).astype(dtype)
-    found = jax.lax.map(in_band, (bands.middle.astype(dtype), coefficients, frequencies))
+    found = spread_in_turn(in_band, (bands.middle.astype(dtype), coefficients, frequencies))
     values, slopes = (part.reshape(-1, *part.shape[2:])[bands.place] for part in found)
     return values.T, slopes.transpose(4, 3, 0, 2, 1)
 

@@ -78,6 +78,23 @@ def figures(result: Result | LayeredResult, depth: float | None) -> Iterator[tup
             yield data.names[station], station_figure(result, station)
 
 
+def figure_names(data: Data, layered: bool) -> list[str]:
+    """Those that `figures` may give, known before there is a result."""
+    if not layered:
+        return ["section", *data_figure_names(data)]
+    profile = ["section", *_profile_names(data)] if np.ptp(data.x) else []
+    return [*profile, *data.names[:_MOST_STATIONS_DRAWN]]
+
+
+def data_figure_names(data: Data) -> list[str]:
+    pages = range(0, min(len(data.x), _MOST_STATIONS_DRAWN), STATIONS_PER_PAGE)
+    return [*_profile_names(data), *("curves" for _ in pages)]
+
+
+def _profile_names(data: Data) -> list[str]:
+    return ["pseudosections", "evidence"] if has_evidence(data) else ["pseudosections"]
+
+
 def data_figures(data: Data, predicted: Any = None) -> Iterator[tuple[str, "Figure"]]:
     """The figures that need no model, with their names."""
     yield from _profile_figures(data, predicted)

@@ -12,6 +12,7 @@ from jaxinv import learning
 from jaxinv._checks import check_type, whole_number
 from jaxinv._errors import InputError
 from jaxinv.batch.chunks import Progress, share_of
+from jaxinv.batch.threads import on_one_blas_thread
 from jaxinv.learning import NetworkSet
 from jaxinv.learning._descent import Descent
 from jaxinv.learning._examples import Examples
@@ -42,6 +43,7 @@ _PRESET_NOISE, _FIELD_NOISE = (0.0002, 0.05), (0.02, 0.1)
 _PRESET_EXAMPLES, _FIELD_EXAMPLES = 16_000, 3000
 
 
+@on_one_blas_thread
 def train(
     data: Data | None = None,
     model_class: str | PathLike[str] | None = None,

@@ -11,6 +11,7 @@ from jaxtyping import Float
 from jaxinv._numerics import default_float
 from jaxinv._version import __version__
 from jaxinv.batch.chunks import Progress
+from jaxinv.batch.devices import on_accelerator
 from jaxinv.io.netcdf import settings_text
 from jaxinv.learning._examples import Examples, simulate
 from jaxinv.mt._forward import forward
@@ -49,7 +50,7 @@ def simulate_class(
     def by_platform(point: jax.Array) -> jax.Array:
         # A processor is fastest with one model's factors in its cache; accelerators want batches.
         one_by_one = jax.custom_batching.sequential_vmap(responses)
-        return (one_by_one if jax.default_backend() == "cpu" else responses)(point)
+        return (responses if on_accelerator() else one_by_one)(point)
 
     places = survey.stations.tolist(), survey.periods.tolist()
     settings = mesh.order, mesh.refine, mesh.tolerance

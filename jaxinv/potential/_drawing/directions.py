@@ -9,7 +9,7 @@ from jaxinv._errors import InputError
 from jaxinv.potential._drawing.scene import Scene, cells
 from jaxinv.potential._drawing.volume import Volume
 from jaxinv.potential._mesh import centres
-from jaxinv.potential._vector import direction_of
+from jaxinv.potential._vector import direction_of, strongest_body
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -19,7 +19,7 @@ _WEAKEST = 0.1  # of the peak, for an arrow
 
 
 def directions_figure(scene: Scene) -> "Figure":
-    """A map and two sections through the strongest cell. Arrows shorten out of the plane."""
+    """A map and two sections through the strongest body. Arrows shorten out of the plane."""
     if scene.vectors is None:
         raise InputError("only a model by the vector method has directions")
     volume, amplitude = Volume.of(scene), scene.model
@@ -27,7 +27,7 @@ def directions_figure(scene: Scene) -> "Figure":
     inclination, declination = direction_of(scene.vectors, mesh)
     title = f"Strongest body: inclination {inclination:.0f}°, declination {declination:.0f}°"
     figure = _figures.new_figure(15, 5.4, f"{title}\n{scene.title}")
-    peak = np.unravel_index(np.argmax(amplitude.filled(0)), mesh.shape)
+    peak = _middle_of(strongest_body(scene.vectors, mesh))
     unit = scene.vectors / np.where(amplitude > _WEAKEST * amplitude.max(), amplitude, np.nan)
     names, edges = (
         ("Elevation", "Northing", "Easting"),
@@ -43,12 +43,18 @@ def directions_figure(scene: Scene) -> "Figure":
         picks = [_spread(edges[axis], limits[axis]) for axis in (up, across)]
         arrows = unit.take(peak[normal], 1 + normal)[[2 - across, 2 - up]][:, *np.ix_(*picks)]
         places = centres(edges[across])[picks[1]], centres(edges[up])[picks[0]]
-        axes.quiver(*places, *arrows, pivot="middle", scale=_MOST_ARROWS, width=0.004)
+        style = {"width": 0.005, "facecolor": "white", "edgecolor": "black", "linewidth": 0.5}
+        axes.quiver(*places, *arrows, pivot="middle", scale=_MOST_ARROWS, **style)
         axes.set(xlim=limits[across], ylim=limits[up])
         axes.set(xlabel=f"{names[across]} (m)", ylabel=f"{names[up]} (m)")
         axes.set_title(f"{names[normal]} {centres(edges[normal])[peak[normal]]:.0f} m")
     figure.colorbar(image, ax=figure.axes, label=scene.model_label, shrink=0.8)
     return figure
+
+
+def _middle_of(moments: np.ndarray) -> list[int]:
+    """Along each axis, the slice that holds the most."""
+    return [int(np.argmax(np.moveaxis(moments, axis, 0).sum(axis=(1, 2)))) for axis in range(3)]
 
 
 def _spread(edges: np.ndarray, limits: tuple[float, float]) -> np.ndarray:

@@ -12,13 +12,19 @@ import numpy as np
 from jax import Array
 
 from jaxinv._numerics import matmul
-from jaxinv.batch.devices import spread
+from jaxinv.batch.devices import device_count, on_accelerator, spread, spread_in_turn
 from jaxinv.potential._mesh import AnyMesh
 from jaxinv.potential._operators.cosines import from_cosines, to_cosines
 from jaxinv.potential._operators.kernels import gravity_of_cells, magnetism_of_cells
 from jaxinv.potential._survey import AnySurvey, unit_vector
 
 _ENTRIES_AT_ONCE = 2**18  # of G; the intermediate arrays of this many stay in cache
+
+
+def rows_at_once(cells: int) -> int:
+    """On an accelerator, whole tiles of eight rows."""
+    rows = max(1, _ENTRIES_AT_ONCE // cells)
+    return 8 * rows if on_accelerator() else rows
 
 
 class Geometry(eqx.Module):
@@ -66,7 +72,7 @@ class Geometry(eqx.Module):
     def blocks(self, values: Array, devices: int = 1, mode: str = "edge") -> Array:
         """Per-station values in equal blocks, padded so that each device gets as many."""
         count = len(self.stations)
-        size = max(1, min(_ENTRIES_AT_ONCE // math.prod(self.shape), -(-count // devices)))
+        size = min(rows_at_once(math.prod(self.shape)), -(-count // devices))
         padding = [(0, -count % (size * devices))] + [(0, 0)] * (values.ndim - 1)
         return jnp.pad(values, padding, mode).reshape(-1, size, *values.shape[1:])
 
@@ -103,7 +109,10 @@ class Dense(Operator):
         return matmul(self._padded(data), self.matrix)
 
     def squared_columns(self, weights: Array) -> Array:
-        weights = self._padded(weights)  # row by row, or the squares would be a second matrix
+        weights = self._padded(weights)
+        if on_accelerator() or device_count() > 1:
+            return jnp.sum(weights[:, None] * self.matrix**2, axis=0)
+        # Row by row, or a CPU would keep the squares as a second matrix.
         return jax.lax.fori_loop(
             0,
             self.count,
@@ -153,15 +162,17 @@ class Cosines(Operator):
 
 
 class Chunked(Operator):
-    """A few rows at a time, made again for every product."""
+    """A few rows at a time, made again for every product, and `everywhere` on all devices."""
 
     geometry: Geometry
+    everywhere: bool = eqx.field(static=True, default=False)
 
     def forward(self, model: Array) -> Array:
         geometry = self.geometry
         # Without the checkpoint, reverse-mode differentiation would keep every block.
         product = jax.checkpoint(lambda block: matmul(geometry.rows(block), model))
-        data = jax.lax.map(product, geometry.blocks(geometry.stations))
+        in_turn = spread_in_turn if self.everywhere else jax.lax.map
+        data = in_turn(product, geometry.blocks(geometry.stations, self._devices))
         return data.ravel()[: len(geometry.stations)]
 
     def transpose(self, data: Array) -> Array:
@@ -170,13 +181,25 @@ class Chunked(Operator):
     def squared_columns(self, weights: Array) -> Array:
         return self._sum_rows(weights, 2)
 
+    @property
+    def _devices(self) -> int:
+        return device_count() if self.everywhere else 1
+
     def _sum_rows(self, weights: Array, power: int) -> Array:
-        geometry = self.geometry
-        return jax.lax.scan(
-            lambda total, block: (total + matmul(block[1], geometry.rows(block[0]) ** power), None),
-            jnp.zeros(math.prod(geometry.shape), weights.dtype),
-            (geometry.blocks(geometry.stations), geometry.blocks(weights, mode="constant")),
-        )[0]
+        geometry, devices = self.geometry, self._devices
+
+        def add(total: Array, block: tuple[Array, Array]) -> tuple[Array, None]:
+            return total + matmul(block[1], geometry.rows(block[0]) ** power), None
+
+        def of_share(blocks: tuple[Array, Array]) -> Array:
+            nothing = jnp.zeros(math.prod(geometry.shape), weights.dtype)
+            return jax.lax.scan(add, nothing, blocks)[0][None]
+
+        blocks = (
+            geometry.blocks(geometry.stations, devices),
+            geometry.blocks(weights, devices, "constant"),
+        )
+        return (spread(of_share, vectorised=True) if devices > 1 else of_share)(blocks).sum(axis=0)
 
 
 class Components(Operator):
@@ -197,10 +220,22 @@ class Components(Operator):
 
 
 def _stack_rows(geometry: Geometry, transform: Callable[..., Array], *shared: Array) -> Array:
-    def on_device(blocks: Array, geometry: Geometry, *shared: Array) -> Array:
+    def on_device(share: Array, geometry: Geometry, *shared: Array) -> Array:
         rows = jax.vmap(lambda station: transform(geometry.response(station), *shared))
-        return jax.lax.map(rows, blocks)  # flattening in here would stop XLA from vectorising
+        (blocks,), (_, count, size, _) = share, share.shape
+        if not on_accelerator():  # flattening each block would stop XLA from vectorising
+            return jax.lax.map(rows, blocks).reshape(1, count * size, -1)
 
-    blocks = geometry.blocks(geometry.stations, jax.local_device_count())
-    rows = spread(on_device, vectorised=True)(blocks, geometry, *shared)
-    return rows.reshape(math.prod(rows.shape[:2]), -1)
+        # An accelerator stores arrays in tiles, so reshaping the whole would make a second copy.
+        def fill(block: Array, matrix: Array) -> Array:
+            flat = rows(blocks[block]).reshape(size, -1)
+            return jax.lax.dynamic_update_slice_in_dim(matrix, flat, block * size, 0)
+
+        one = jax.eval_shape(rows, blocks[0])
+        empty = jnp.zeros((count * size, one.size // size), one.dtype)
+        return jax.lax.fori_loop(0, count, fill, empty)[None]
+
+    blocks = geometry.blocks(geometry.stations, devices := device_count())
+    shares = blocks.reshape(devices, -1, *blocks.shape[1:])
+    rows = spread(on_device, vectorised=True)(shares, geometry, *shared)
+    return rows.reshape(-1, rows.shape[-1])

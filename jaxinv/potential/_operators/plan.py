@@ -1,9 +1,6 @@
 """Choosing the form of the operator from the geometry and the memory, before allocating."""
 
 import math
-import os
-from contextlib import suppress
-from pathlib import Path
 from typing import NamedTuple
 
 import jax
@@ -11,6 +8,7 @@ import numpy as np
 
 from jaxinv._checks import check_choice
 from jaxinv._errors import InputError, warn
+from jaxinv.batch.devices import device_count, device_memory
 from jaxinv.potential._operators.convolution import Convolution, Lattice, find_lattice
 from jaxinv.potential._operators.cosines import DCT_COMPRESSION
 from jaxinv.potential._operators.forms import Chunked, Components, Dense, Geometry, Operator
@@ -59,14 +57,14 @@ class Plan(NamedTuple):
             )
         return Components(tuple(plan.build() for plan in plans))
 
-    def build(self) -> Operator:
+    def build(self, everywhere: bool = True) -> Operator:
         """The cosine form starts out chunked, as it cannot be made until the weights are known."""
         if self.form == "fft" and self.lattice:
             return Convolution.build(self.lattice, self.geometry.shape, self.dtype)
         if self.form == "pfft" and self.stencils:
             return Precorrected.build(self.geometry, self.stencils, self.dtype)
         geometry = jax.tree.map(lambda values: values.astype(self.dtype), self.geometry)
-        return Dense.build(geometry) if self.form == "dense" else Chunked(geometry)
+        return Dense.build(geometry) if self.form == "dense" else Chunked(geometry, everywhere)
 
 
 def worthwhile_lattice(geometry: Geometry, tolerance: float) -> Lattice | None:
@@ -85,7 +83,7 @@ def make_plan(
     components: int = 1,
     quickly: bool = False,
 ) -> Plan:
-    """`memory` is in GB. "auto" takes the fastest form that fits, but never "dct".
+    """`memory` is in GB, for each device. "auto" takes the fastest form that fits, but never "dct".
 
     A model will be zero where it is not `active`. To work `quickly`, "pfft" takes float32, whose
     rounding is far below its own error.
@@ -123,13 +121,14 @@ def make_plan(
         kernel = {"fft": 8 * lattice.entries} | kernel
     modes = 4 * sum(length**2 for length in geometry.shape)
     working = _VECTORS * cells + modes + 2 * count * min(count, MAX_BASIS)
-    kernel = {name: components * entries for name, entries in kernel.items()}
+    shared = {name: device_count() if name in ("dense", "dct") else 1 for name in kernel}
+    kernel = {name: components * entries / shared[name] for name, entries in kernel.items()}
     working += (components - 1) * _VECTORS * cells
     dtypes = {
         name: np.dtype(np.float32) if quickly and name == "pfft" else dtype for name in kernel
     }
     needs = {name: (kernel[name] + working) * dtypes[name].itemsize / 1e9 for name in kernel}
-    budget = 0.8 * available_memory() / 1e9
+    budget = 0.8 * device_memory() / 1e9
     budget = budget if memory is None else min(memory, budget / 0.8)
     fitting = [name for name, need in needs.items() if need <= budget]
     job = f"{count:,} stations over {cells:,} cells"
@@ -174,21 +173,3 @@ def _precorrected_size(stencils: Stencils, count: int, layers: int) -> tuple[flo
     return stored, _WINDOW_COST * windows + (
         _FFT_COST * (layers + levels) + levels * layers
     ) * plane
-
-
-def available_memory() -> float:
-    """Bytes that a job can have: of the accelerators, or else of the host and its container."""
-    statistics = [device.memory_stats() or {} for device in jax.local_devices()]
-    if all("bytes_limit" in entry for entry in statistics):
-        return sum(entry["bytes_limit"] - entry.get("bytes_in_use", 0) for entry in statistics)
-    limits = []
-    with suppress(AttributeError, ValueError, OSError):
-        limits.append(os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"))
-    with suppress(OSError, IndexError, ValueError):
-        limits.append(
-            1024 * int(Path("/proc/meminfo").read_text().split("MemAvailable:")[1].split()[0])
-        )
-    for name in ("memory.max", "memory/memory.limit_in_bytes"):
-        with suppress(OSError, ValueError):
-            limits.append(int(Path("/sys/fs/cgroup", name).read_text()))
-    return min(limits, default=8e9)

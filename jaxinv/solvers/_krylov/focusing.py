@@ -11,9 +11,12 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
+from jaxinv._numerics import matmul
 from jaxinv.solvers._krylov.bounded import BoundedSystem, Iterate, clipped, reweighted
 from jaxinv.solvers._krylov.linear import divide, dot
 from jaxinv.solvers._krylov.loops import Loop
+
+_THIN = 0.3  # of a cell's width
 
 
 def focus(
@@ -39,6 +42,30 @@ def focus(
         return clipped(problem, jnp.zeros_like(variance), variance)
 
     return reweighted(problem, first, reweight, contrast, 0.02, max_passes)
+
+
+def neighbourhood(free: Array, thickness: Array) -> Callable[[Array], Array]:
+    """The mean of each cell and the cells that share a face with it, as a flat array.
+
+    `free` marks the cells that may change, and `thickness` is that of each layer in cell widths.
+    Thin layers through the relief, where some cells are air, are first pooled over one width. Or a
+    skin would have almost no volume to pay for, and could take up any misfit.
+    """
+    edges = jnp.append(0, jnp.cumsum(thickness))
+    middle = (edges[:-1] + edges[1:])[:, None] / 2
+    shares = (jnp.minimum(middle + 0.5, edges[1:]) - jnp.maximum(middle - 0.5, edges[:-1])).clip(0)
+    pooled = (thickness < _THIN) & ~free.reshape(len(free), -1).all(axis=1)
+    shares = jnp.where(pooled[:, None], shares, jnp.eye(len(free), dtype=shares.dtype))
+
+    def blur(values: Array) -> Array:
+        values = matmul(shares, values.reshape(len(free), -1)).reshape(free.shape)
+        padded, total, axes = jnp.pad(values, 1, "edge"), values, range(values.ndim)
+        for axis in axes:
+            for side in (slice(None, -2), slice(2, None)):
+                total += padded[tuple(side if k == axis else slice(1, -1) for k in axes)]
+        return total.ravel() / (1 + 2 * values.ndim)
+
+    return blur
 
 
 def _matching_factor(problem: BoundedSystem, fit: Iterate, variance: Array) -> Array:

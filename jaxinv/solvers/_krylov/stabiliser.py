@@ -26,6 +26,7 @@ class Stabiliser(Roughness):
     modes: tuple[Any, ...]  # for each axis, eigenvectors in columns
     stiffness: Any  # R's eigenvalues, in the shape of the mesh
     root_widths: tuple[Any, ...]
+    thickness: Any  # of each layer, in the narrowest cell's widths
     vectors: bool = eqx.field(static=True, default=False)
 
     @classmethod
@@ -39,6 +40,7 @@ class Stabiliser(Roughness):
             tuple(vectors.astype(dtype) for vectors in modes),
             (stiffness / stiffness.min()).astype(dtype),
             tuple(np.sqrt(each / each.max()).astype(dtype) for each in widths),
+            (widths[0] / min(each.min() for each in widths[1:] or widths)).astype(dtype),
         )
 
     def of_vectors(self, components: int) -> "Stabiliser":
@@ -46,7 +48,8 @@ class Stabiliser(Roughness):
         stiffness, dtype = np.stack([self.stiffness] * components), self.stiffness.dtype
         modes = np.eye(components, dtype=dtype), *self.modes
         widths = np.ones(components, dtype), *self.root_widths
-        return Stabiliser(np.zeros((stiffness.size, 0), dtype), modes, stiffness, widths, True)
+        flat = np.zeros((stiffness.size, 0), dtype)
+        return Stabiliser(flat, modes, stiffness, widths, self.thickness, True)
 
     @property
     def root_volumes(self) -> Array:

@@ -23,7 +23,7 @@ from jaxinv.core.watch import Watch
 from jaxinv.solvers._krylov.bounded import Iterate
 from jaxinv.solvers._krylov.cgls import cgls
 from jaxinv.solvers._krylov.data_space import sparse_fit
-from jaxinv.solvers._krylov.focusing import focus
+from jaxinv.solvers._krylov.focusing import focus, neighbourhood
 from jaxinv.solvers._krylov.linear import divide, dot, norm
 from jaxinv.solvers._krylov.loops import Loop, in_one_go, run
 from jaxinv.solvers._krylov.stabiliser import Stabiliser
@@ -237,19 +237,23 @@ def _compact(
         jnp.where(jnp.isfinite(given), given, guess)
         for given, guess in zip((objective.lower, objective.upper), guesses, strict=True)
     )
-    shape = system.stabiliser.stiffness.shape
+    shape, thickness = system.stabiliser.stiffness.shape, system.stabiliser.thickness
     if system.stabiliser.vectors:
         # A box would favour its diagonals. So the amplitude is not clipped, but gains no more
         # freedom beyond the bound.
+        contrast = divide(1, jnp.maximum(upper, -lower))
+        blur = neighbourhood(contrast.reshape(shape)[0] > 0, thickness)
+
         def shared(squares: Array) -> Array:
-            return jnp.tile(_blur(squares.reshape(shape).sum(axis=0)).clip(max=1).ravel(), shape[0])
+            return jnp.tile(blur(squares.reshape(shape).sum(axis=0)).clip(max=1), shape[0])
 
         free = system.within(-jnp.inf, jnp.inf, target, steps, inner)
-        return focus(free, smooth, divide(1, jnp.maximum(upper, -lower)), shared, threshold)
+        return focus(free, smooth, contrast, shared, threshold)
     bounded, contrast = system.within(lower, upper, target, steps, inner), divide(1, upper - lower)
     if kind != "focusing":
         return sparse_fit(bounded, smooth, contrast, threshold)
-    return focus(bounded, smooth, contrast, lambda x: _blur(x.reshape(shape)).ravel(), threshold)
+    blur = neighbourhood(contrast.reshape(shape) > 0, thickness)
+    return focus(bounded, smooth, contrast, blur, threshold)
 
 
 @quick_jit
@@ -287,12 +291,3 @@ def _wrong_sign(objective: Objective, unbounded: Array) -> Array:
     forbidden = jnp.where(x < 0, objective.lower, objective.upper) == objective.reference
     forbidden &= objective.lower < objective.upper
     return flagged(Flag.WRONG_SIGN, jnp.sum(jnp.where(forbidden, x, 0) ** 2) > _OPPOSED * dot(x, x))
-
-
-def _blur(values: Array) -> Array:
-    """The mean of each cell and the cells that share a face with it."""
-    padded, total = jnp.pad(values, 1, "edge"), values
-    for axis in range(values.ndim):
-        for side in (slice(None, -2), slice(2, None)):
-            total += padded[tuple(side if k == axis else slice(1, -1) for k in range(values.ndim))]
-    return total / (1 + 2 * values.ndim)

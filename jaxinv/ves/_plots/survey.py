@@ -48,13 +48,28 @@ class Overview(NamedTuple):
 def survey_figures(overview: Overview) -> Iterator[tuple[str, "Figure"]]:
     """A section for each line, or maps of an area, with their names; none without positions."""
     overview = overview.placed()
-    if len(np.unique(np.nan_to_num(overview.position[:, :2]), axis=0)) < 2:
-        return
-    lines = lines_of(overview.sounding, overview.position[:, :2])
-    for line in lines[:_MOST_SECTIONS]:
+    lines, maps = _to_draw(overview.sounding, overview.position)
+    for line in lines:
         yield "section", section_figure(overview, line)
-    if np.isfinite(overview.position[:, 1]).all() and (not lines or len(lines) > 2):
+    if maps:
         yield "maps", maps_figure(overview)
+
+
+def survey_figure_names(names: np.ndarray, position: np.ndarray) -> list[str]:
+    placed = np.flatnonzero(np.isfinite(position[:, 0]))
+    placed = placed[:: 1 + len(placed) // (MOST_DRAWN + 1)]
+    lines, maps = _to_draw(names[placed], position[placed])
+    sections = ["section" for _ in lines]
+    return [*sections, "maps"] if maps else sections
+
+
+def _to_draw(names: np.ndarray, position: np.ndarray) -> tuple[list[Line], bool]:
+    """The lines that get a section, and whether there are maps."""
+    if len(np.unique(np.nan_to_num(position[:, :2]), axis=0)) < 2:
+        return [], False
+    lines = lines_of(names, position[:, :2])
+    area = np.isfinite(position[:, 1]).all() and (not lines or len(lines) > 2)
+    return lines[:_MOST_SECTIONS], bool(area)
 
 
 def section_figure(overview: Overview, line: Line) -> "Figure":

@@ -20,6 +20,8 @@ from jaxinv.ves._reading.positions import Atlas
 from jaxinv.ves._reading.table import Failure, Readings
 from jaxinv.ves._sounding import Sounding
 
+SUFFIXES = TABLE_SUFFIXES | instruments.SUFFIXES
+
 _NAMED_TOGETHER = 10_000
 
 
@@ -114,7 +116,7 @@ def _items(
     read_any = False
     for given in paths:
         try:
-            files = expand([given], TABLE_SUFFIXES | instruments.SUFFIXES)
+            files = expand([given], SUFFIXES)
         except InputError as error:
             yield Failure(stem(given), str(error)), Path(given)
             continue

@@ -6,6 +6,7 @@ from typing import Any, Literal
 from jaxinv._checks import check_choice
 from jaxinv._errors import InputError
 from jaxinv.batch.chunks import Progress
+from jaxinv.batch.threads import on_one_blas_thread
 from jaxinv.learning import NetworkSet
 from jaxinv.ves.networks._field_prior import FieldPrior
 from jaxinv.ves.networks._field_recipe import train_field_network
@@ -18,6 +19,7 @@ _FIELD_DEFAULTS: dict[str, Any] = {
 }
 
 
+@on_one_blas_thread
 def train(
     recipe: Literal["field", "paper"] = "field",
     *,
