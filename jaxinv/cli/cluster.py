@@ -21,7 +21,7 @@ from jaxinv.cli.runtime import say
 if TYPE_CHECKING:
     from jaxinv.batch.hosts import Host
 
-_LOST_CONTACT = re.compile(rb"distributed service|coordination service", re.IGNORECASE)
+_LOST_CONTACT = re.compile(rb"distributed service|coordination ?service", re.IGNORECASE)
 
 
 class Cluster(NamedTuple):

@@ -80,3 +80,11 @@ def test_a_network_reads_only_what_it_is_told_to(cli, profile, tmp_path):
     assert errors["rhoa,tipper"]["layer1_ohm_m"] < errors["tipper"]["layer1_ohm_m"] / 2
     run = cli("mt", "invert", profile, "--network", out, "--out", tmp_path / "out")
     assert run.code == 2 and "trained on tippers" in run.err
+
+
+def test_a_stored_network_for_tippers_over_a_hill_opens_whole():
+    estimator = load_estimator(CLASS.with_name("mt_network_v1_tipper_ground.npz"))
+    assert estimator.inputs.mode == "TM" and set(estimator.inputs.quantities) == {"rhoa", "tipper"}
+    ground = estimator.model_class.layout.ground
+    np.testing.assert_allclose(ground.elevation(estimator.survey.stations), [0, 60, 20], atol=1e-6)
+    assert estimator(estimator.typical, 0.02).shape == estimator.model_class.free.shape

@@ -10,6 +10,7 @@ from jaxinv import InputError, LayeredEarth, mt
 from jaxinv.core.objective import GROSS, Objective
 from jaxinv.mt._cells import cells_for, sampled
 from jaxinv.mt._data import changed, prepared, with_noise
+from jaxinv.mt._occam import _Rounds
 from jaxinv.mt._shifts import expected_shifts
 from jaxinv.mt._smoothing import roughness_of, scales_of
 from jaxinv.mt._spikes import spikes
@@ -223,3 +224,19 @@ def test_a_solving_mesh_that_errs_is_corrected(basin, monkeypatch):
     result = mt.invert(basin, mt.Occam(static_shift=True), progress=lambda _, c: misfits.append(c))
     assert result.status == "converged" and result.chi2 < 1.05
     assert max(misfits[np.argmax(np.array(misfits) < 1.03) :]) > 2
+
+
+@pytest.mark.slow
+def test_elements_are_divided_when_two_corrections_do_not_help(monkeypatch):
+    columns, confirmed = [], _Rounds._confirmed
+
+    def only_when_divided(rounds, solution):
+        columns.append(len(rounds.problem._mesh.x))
+        return columns[-1] > columns[0] and confirmed(rounds, solution)
+
+    monkeypatch.setattr(_Rounds, "_confirmed", only_when_divided)
+    survey = mt.Survey([0.0, 800, 1600], [0.03, 0.3])
+    true = mt.forward(survey, mt.BlockModel(100, [mt.Block([500, 1100], [200, 700], 20)]))
+    result = mt.invert(mt.Data(survey.stations, survey.periods, true.rhoa, true.phase), error=0.03)
+    assert columns[-1] > columns[0]
+    assert result.status == "converged" and "coarse_mesh" not in result.flags

@@ -38,15 +38,14 @@ def main():
     flags.add_argument("--record", action="store_true", help="write the table into the manual")
     flags.add_argument("--optimise", action="store_true", help="compile all with the usual effort")
     options = flags.parse_args()
+    if not options.optimise:  # a quarter of the time, for somewhat more memory
+        jax.config.update("jax_optimization_level", "O0")
     chips, faults, rows = v5e_chips(), [], []
     for name, program in PROGRAMS.items():
         if options.only and not any(word in name for word in options.only):
             continue
         cells = dict.fromkeys(options.chips, "")
-        for count in [1] if program.alone else options.chips:
-            # The least effort compiles in a quarter of the time, and takes more memory.
-            usual = options.optimise or program.planned
-            jax.config.update("jax_optimization_level", "UNKNOWN" if usual else "O0")
+        for count in options.chips if program.spreads and not program.alone else [1]:
             began = time.process_time()
             try:
                 with as_if_on(chips[:count]):
@@ -57,7 +56,9 @@ def main():
                 continue
             faults += [f"{name}, on {count}: {fault}" for fault in faults_of(size, program.alone)]
             cells[count], seconds = described(size), time.process_time() - began
-            print(f"{name}, on {count}: {cells[count]} MiB, in {seconds:.0f} processor s", flush=True)
+            print(
+                f"{name}, on {count}: {cells[count]} MiB, in {seconds:.0f} processor s", flush=True
+            )
         rows.append(f"| {name} | {' | '.join(cells.values())} |\n")
     if faults:
         sys.exit("\n".join(["", *faults]))

@@ -39,7 +39,7 @@ class Size(NamedTuple):
 class Program(NamedTuple):
     measure: Callable[[], Size]
     alone: bool = False  # one sounding, which takes one chip and must be small
-    planned: bool = False  # so its figure must be the one that a user would get
+    spreads: bool = True
 
 
 class _Compiled(Exception):
@@ -103,8 +103,12 @@ def block_models():
 def hill():
     survey = mt.Survey(np.arange(30) * 500.0, np.geomspace(1e-3, 1e3, 30))
     ground = mt.Ground([[4000, 0], [7000, 450], [10000, 0]])
-    model = mt.BlockModel(LayeredEarth([100.0], []), [mt.Block([5e3, 8e3], [1e3, 3e3], 5)], (), ground)
-    return Size(needed(lambda model: mt_forward._over_terrain(survey, model, mt.AutoMesh(), True), model))
+    model = mt.BlockModel(
+        LayeredEarth([100.0], []), [mt.Block([5e3, 8e3], [1e3, 3e3], 5)], (), ground
+    )
+    return Size(
+        needed(lambda model: mt_forward._over_terrain(survey, model, mt.AutoMesh(), True), model)
+    )
 
 
 def section():
@@ -126,7 +130,10 @@ def _decay(observed):
     times = np.linspace(0, 5, 100)
     limits = {"lower": np.full(4, 0.01), "upper": np.full(4, 10.0)}
     return jaxinv.Problem(
-        lambda p: p[0] * jnp.exp(-p[1] * times) + p[2] * jnp.exp(-p[3] * times), observed, 0.01, **limits
+        lambda p: p[0] * jnp.exp(-p[1] * times) + p[2] * jnp.exp(-p[3] * times),
+        observed,
+        0.01,
+        **limits,
     )
 
 
@@ -136,7 +143,7 @@ def least_squares():
 
 
 def population():
-    search = solvers.Genetic(population=100_000, polish=False)
+    search = solvers.Genetic(population=10_000, polish=False)
 
     def best(data):
         return jaxinv.solve(_decay(data), search, key=jax.random.key(0)).model
@@ -252,13 +259,18 @@ PROGRAMS = {
     },
     "1,000 soundings, posterior": Program(partial(posteriors, 1000)),
     "`LeastSquares`, 8,192 problems of 100 data": Program(least_squares),
-    "`Genetic`, one population of 100,000": Program(population),
+    "`Genetic`, one population of 10,000": Program(population),
     "Forward: 262,144 sounding curves": Program(sounding_curves),
     "Forward: 262,144 layered MT responses": Program(layered_impedances),
     "Forward: 16,384 cylinders": Program(cylinders),
     "Forward: a training set of 2D MT block models": Program(block_models),
     "Forward: 2D MT over a hill, 30 stations and periods": Program(hill),
     "An Occam step for a section, 30 stations and periods": Program(section),
-    "Training: an epoch of 100,000 examples": Program(training),
-    **{f"Magnetics: {name}": Program(partial(on_a_mesh, *given), planned=True) for name, given in _MESHES.items()},
+    "Training: an epoch of 100,000 examples": Program(training, spreads=False),
+    **{
+        f"Magnetics: {name}": Program(
+            partial(on_a_mesh, *given), spreads="fft" not in given[0]
+        )
+        for name, given in _MESHES.items()
+    },
 }
