@@ -3,10 +3,10 @@
 import os
 from collections.abc import Callable
 from contextlib import suppress
-from functools import partial
 from pathlib import Path
 from typing import Any
 
+import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -37,7 +37,8 @@ def spread(function: Callable[..., Any], vectorised: bool = False) -> Callable[.
     """Like `jax.vmap`, with the batch divided among all local devices.
 
     The result is called as `f(batch, *shared)`. `batch` is a pytree of arrays with a leading
-    axis of any length; `shared` are pytrees of arrays that every item sees whole. `function`
+    axis of any length; `shared` are pytrees of arrays that every item sees whole; pass them
+    so, and not in a closure. `function`
     takes one item, or a slice of the batch if it is `vectorised` already. It may be traced and
     differentiated. Only the outermost spreads; a single item leaves the devices to those within.
     """
@@ -51,21 +52,27 @@ def spread(function: Callable[..., Any], vectorised: bool = False) -> Callable[.
         count, size = device_count(), batch_size(batch)
         if count == 1 or size == 1:
             return on_slice(batch, *shared)
+        # Arrays that may lie on the devices must go in as arguments. The rest stay constants.
+        arrays, constants = eqx.partition(shared, lambda leaf: isinstance(leaf, jax.Array))
         result = jax.shard_map(
-            on_slice,
+            lambda rows, arrays: on_slice(rows, *eqx.combine(arrays, constants)),
             mesh=_mesh(),
-            in_specs=(PartitionSpec(AXIS), *[PartitionSpec()] * len(shared)),
+            in_specs=(PartitionSpec(AXIS), PartitionSpec()),
             out_specs=PartitionSpec(AXIS),
             check_vma=False,
-        )(jax.tree.map(lambda leaf: _padded(leaf, -size % count), batch), *shared)
+        )(jax.tree.map(lambda leaf: _padded(leaf, -size % count), batch), arrays)
         return jax.tree.map(lambda leaf: leaf[:size], result)
 
     return on_all_devices
 
 
-def spread_in_turn(function: Callable[[Any], Any], batch: Any) -> Any:
-    """Like `jax.lax.map`, with each device taking a share of the items."""
-    return spread(partial(jax.lax.map, function), vectorised=True)(batch)
+def in_turn(function: Callable[..., Any], batch: Any, *shared: Any, everywhere: bool = True) -> Any:
+    """`jax.lax.map` of `function(item, *shared)`. `everywhere`, each device takes a share."""
+
+    def of_share(share: Any, *shared: Any) -> Any:
+        return jax.lax.map(lambda item: function(item, *shared), share)
+
+    return (spread(of_share, vectorised=True) if everywhere else of_share)(batch, *shared)
 
 
 def placement(divided: bool) -> NamedSharding:

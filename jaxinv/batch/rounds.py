@@ -97,7 +97,7 @@ def spread_loops(function: Callable[..., Any]) -> Callable[..., Any]:
     Items whose `live` is false give zeros. A CPU takes the items in turn, and skips those.
     """
 
-    def in_turn(items: Any, *shared: Any) -> Any:
+    def one_by_one(items: Any, *shared: Any) -> Any:
         traced = jax.jit(function)
 
         def one(pair: Any) -> Any:
@@ -109,7 +109,7 @@ def spread_loops(function: Callable[..., Any]) -> Callable[..., Any]:
 
     def on_all_devices(items: Any, *shared: Any) -> Any:
         if not on_accelerator():
-            return spread(in_turn, vectorised=True)(items, *shared)
+            return spread(one_by_one, vectorised=True)(items, *shared)
         live, batch = items
 
         def charged(part: Any) -> Any:

@@ -11,6 +11,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
+from jaxinv.batch.devices import on_accelerator
 from jaxinv.core.metropolis import Walkers, mixture_around, sweep
 from jaxinv.core.objective import Linearise
 
@@ -57,9 +58,10 @@ def sample_cube(
     )
     linearise = jax.jit(linearise)
     # On a CPU the default generator is a loop, which would cost more than the forward operator.
-    anneal_key, chain_key = jax.random.split(
-        jax.random.key(jax.random.bits(key, dtype="uint32"), impl="philox4x32")
-    )
+    # This one is not, but JAX fails to compile it for several devices.
+    if jax.local_device_count() == 1 and not on_accelerator():
+        key = jax.random.key(jax.random.bits(key, dtype="uint32"), impl="philox4x32")
+    anneal_key, chain_key = jax.random.split(key)
     sharpness = jnp.asarray(1 / scale**2, best.dtype)
     population = _anneal(misfits, linearise, best, free, sharpness, anneal_key)
 

@@ -11,7 +11,7 @@ from jaxinv._checks import check_type
 from jaxinv._earth import LayeredEarth
 from jaxinv._errors import InputError
 from jaxinv._numerics import as_rows, einsum, float_of, matmul
-from jaxinv.batch.devices import device_count, is_free, on_accelerator, spread_in_turn
+from jaxinv.batch.devices import device_count, in_turn, is_free, on_accelerator
 from jaxinv.batch.threads import on_one_blas_thread
 from jaxinv.mt._finite_elements import sloping
 from jaxinv.mt._finite_elements.bands import Bands, plan_bands, series_terms
@@ -89,8 +89,8 @@ def _own_axes(model: Model) -> list[int]:
 def _each(survey: Survey, models: Model, mesh: AutoMesh | Mesh | None) -> Response:
     one = partial(forward, survey, mesh=mesh)
     # A processor is fastest with one model's factors in its cache; accelerators want batches.
-    in_turn = not (on_accelerator() or isinstance(models, LayeredEarth))
-    return jax.lax.map(one, models) if in_turn else jax.vmap(one)(models)
+    one_by_one = not (on_accelerator() or isinstance(models, LayeredEarth))
+    return jax.lax.map(one, models) if one_by_one else jax.vmap(one)(models)
 
 
 @jax.jit
@@ -113,8 +113,9 @@ def _two_dimensional(
 
     problems = build_problems(survey, model, mesh, bands)
     # One problem at a time keeps its factors in the processor's cache.
-    in_turn = spread_in_turn if everywhere else jax.lax.map
-    readings = read_stations(problems, in_turn(near_surface, problems), bands)
+    readings = read_stations(
+        problems, in_turn(near_surface, problems, everywhere=everywhere), bands
+    )
     return response_of(survey, readings, bands)
 
 
@@ -125,7 +126,9 @@ def _over_terrain(
     tolerance = tolerance_under(model.ground, survey.stations, survey.periods, mesh.tolerance)
     bands, (model, mesh, dtype) = plan_bands(survey.periods, tolerance), _alike(model, mesh)
 
-    def in_band(is_te: bool, band: tuple[Any, ...]) -> jax.Array:
+    def in_band(
+        is_te: bool, band: tuple[Any, ...], survey: Survey, model: Any, mesh: Any
+    ) -> jax.Array:
         limits, middle, coefficients, frequencies = band
         terrain = terrain_on(survey, model, mesh, limits, is_te)
         operator, source, read, offset = equations_on(
@@ -142,8 +145,10 @@ def _over_terrain(
         bands.coefficients.astype(jnp.result_type(dtype, 1j)),
         (bands.middle[:, None] / bands.periods).astype(dtype),
     )
-    in_turn = spread_in_turn if everywhere else jax.lax.map
-    readings = jnp.stack([in_turn(partial(in_band, te), each) for te in (True, False)])
+    modes = (partial(in_band, is_te) for is_te in (True, False))
+    readings = jnp.stack(
+        [in_turn(mode, each, survey, model, mesh, everywhere=everywhere) for mode in modes]
+    )
     return response_of(survey, readings.transpose(2, 0, 3, 1, 4), bands)
 
 

@@ -80,18 +80,23 @@ class Genetic(Solver):
 
     def _search(self, objective: Objective, key: Array | None) -> End:
         assert key is not None
-        score = objective.rough_misfit
-        if objective.problem._costly and not on_accelerator():
-            score = jax.custom_batching.sequential_vmap(score)  # one model's work fills the cache
+        costly = objective.problem._costly
+
+        def scores(models: Array, objective: Objective) -> Array:
+            if costly and not on_accelerator():  # one model's work fills the cache
+                return jax.lax.map(objective.rough_misfit, models)
+            return jax.vmap(objective.rough_misfit)(models)
+
+        large = costly or self.population >= _WORTH_SPREADING
+        scored = spread(scores, vectorised=True) if large else scores
         first = objective.problem._starts(self.population, jax.random.fold_in(key, 1))
-        large = objective.problem._costly or self.population >= _WORTH_SPREADING
-        scores = spread(score) if large else jax.vmap(score)
-        found = evolve(scores, objective.lower, objective.upper, key, self, first=first)
+        limits = objective.lower, objective.upper
+        found = evolve(lambda models: scored(models, objective), *limits, key, self, first=first)
         if not self.polish:
             return End(found.best, None, self.generations)
         polish = LeastSquares() if self.polish is True else self.polish
         starts = jnp.vstack([found.best, found.leaders])
-        if objective.problem._costly:
+        if costly:
             starts = starts[:1]
         end = polish._from(objective, starts)
         return end._replace(unpolished=found.best)

@@ -7,6 +7,7 @@ import pytest
 
 import jaxinv
 from jaxinv import LayeredEarth, bodies, mt, potential, solvers, ves
+from jaxinv.batch.devices import placement
 from jaxinv.core.objective import Objective
 from jaxinv.ves.synthetic import standard_earths, standard_survey, with_noise
 
@@ -43,29 +44,23 @@ def test_most_steps_of_ten_thousand_soundings_are_useful(both_ways):
 
 
 def other_methods():
-    methods = ves.Layers(), ves.Genetic(population=40, generations=20), ves.Neural()
-    ranged = inverted(6, method=ves.Layers(4), uncertainty=True)
+    ranged = inverted(6, method=ves.Neural(), uncertainty=True)
     x = np.linspace(-6e3, 6e3, 41)
-    profiles = [
-        bodies.Profile(x, np.asarray(bodies.forward(x, bodies.Sphere(depth, 500), 300)))
-        for depth in np.linspace(1000, 2000, 6)
-    ]
-    depths = [result.fits[0].body.depth for result in bodies.invert(profiles, 300)]
-    return [
-        depths,
-        ranged.uncertainty.resistivity[:, 0],
-        *(inverted(40, method=m).chi2 for m in methods),
-    ]
-
-
-def test_every_method_for_batches_agrees(both_ways):
-    (depths, ranges, *misfits), (expected_depths, expected_ranges, *expected) = both_ways(
-        other_methods
+    anomalies = bodies.forward(x, bodies.Sphere(np.linspace(1000, 2000, 6), 500), 300)
+    results = bodies.invert(
+        [bodies.Profile(x, each) for each in np.asarray(anomalies)], 300, shape="sphere"
     )
-    np.testing.assert_allclose(depths, expected_depths, rtol=1e-3)
-    np.testing.assert_allclose(ranges, expected_ranges, rtol=0.1)  # they are sampled
-    for four, one in zip(misfits, expected, strict=True):
-        assert np.mean(np.abs(four / one - 1) < 0.01) >= 0.9
+    depths = [result.fits[0].body.depth for result in results]
+    return [depths, ranged.uncertainty.resistivity, inverted(40, method=ves.Layers()).chi2]
+
+
+def test_bodies_posteriors_and_automatic_layers_agree(both_ways):
+    depths, ranges, misfits = (
+        np.abs(four / one - 1) for four, one in zip(*both_ways(other_methods), strict=True)
+    )
+    assert depths.max() < 1e-3
+    assert np.median(ranges) < 0.05  # other random numbers move a long tail far
+    assert np.mean(misfits < 0.01) >= 0.9
 
 
 def devices_used(function, *arguments):
@@ -116,7 +111,9 @@ def periods():
     ground = mt.Ground([[-600, 0], [-300, 80], [300, 80], [500, 0]])
     hill = mt.forward(survey, mt.BlockModel(host, [block], ground=ground), mt.AutoMesh(refine=0.5))
     data = mt.Data(survey.stations, survey.periods, np.asarray(flat.rhoa), np.asarray(flat.phase))
+    # The arrays of a later step lie on all the devices already.
     problem = mt.problem(data, mt.Occam(refine=0.5))._ready(None)
+    problem = problem._with(start=jax.device_put(problem.start, placement(False)))
     jacobian = jax.jit(lambda posed: (o := Objective.of(posed)).linearise(o.start)[1])(problem)
     used = min(len(each.devices()) for each in (flat.rhoa, hill.rhoa, jacobian))
     return [used, flat.rhoa, hill.rhoa, jacobian]

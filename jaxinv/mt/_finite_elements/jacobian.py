@@ -11,7 +11,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxinv._numerics import einsum, float_of
-from jaxinv.batch.devices import spread_in_turn
+from jaxinv.batch.devices import in_turn
 from jaxinv.mt._finite_elements.bands import plan_bands, series_terms
 from jaxinv.mt._finite_elements.sloping import in_elements, solver, stiffness_times
 from jaxinv.mt._finite_elements.sloping_modes import Equations, equations_on, readings_of
@@ -41,7 +41,9 @@ def linearise_cells(
     # On land TM's denominator is 1, and needs no source.
     driven = 2 + tipper if is_te else 1 + (terrain.sea_rows > 0)
 
-    def in_band(band: tuple[Any, ...]) -> tuple[jax.Array, jax.Array]:
+    def in_band(
+        band: tuple[Any, ...], terrain: Any, owner: Any, stations: Any
+    ) -> tuple[jax.Array, jax.Array]:
         middle, coefficients, frequencies = band
         equations = equations_on(terrain, survey, section.ground, middle, is_te, mesh.order)
         operator, same = equations.operator, jnp.ones_like(terrain.water)
@@ -76,7 +78,8 @@ def linearise_cells(
 
     coefficients = bands.coefficients.astype(jnp.result_type(dtype, 1j))
     frequencies = (bands.middle[:, None] / bands.periods).astype(dtype)
-    found = spread_in_turn(in_band, (bands.middle.astype(dtype), coefficients, frequencies))
+    each = bands.middle.astype(dtype), coefficients, frequencies
+    found = in_turn(in_band, each, terrain, owner, stations)
     values, slopes = (part.reshape(-1, *part.shape[2:])[bands.place] for part in found)
     return values.T, slopes.transpose(4, 3, 0, 2, 1)
 

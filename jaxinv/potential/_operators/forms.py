@@ -12,7 +12,7 @@ import numpy as np
 from jax import Array
 
 from jaxinv._numerics import matmul
-from jaxinv.batch.devices import device_count, on_accelerator, spread, spread_in_turn
+from jaxinv.batch.devices import device_count, in_turn, on_accelerator, spread
 from jaxinv.potential._mesh import AnyMesh
 from jaxinv.potential._operators.cosines import from_cosines, to_cosines
 from jaxinv.potential._operators.kernels import gravity_of_cells, magnetism_of_cells
@@ -168,11 +168,13 @@ class Chunked(Operator):
     everywhere: bool = eqx.field(static=True, default=False)
 
     def forward(self, model: Array) -> Array:
+        @jax.checkpoint  # or reverse-mode differentiation would keep every block
+        def product(block: Array, geometry: Geometry, model: Array) -> Array:
+            return matmul(geometry.rows(block), model)
+
         geometry = self.geometry
-        # Without the checkpoint, reverse-mode differentiation would keep every block.
-        product = jax.checkpoint(lambda block: matmul(geometry.rows(block), model))
-        in_turn = spread_in_turn if self.everywhere else jax.lax.map
-        data = in_turn(product, geometry.blocks(geometry.stations, self._devices))
+        blocks = geometry.blocks(geometry.stations, self._devices)
+        data = in_turn(product, blocks, geometry, model, everywhere=self.everywhere)
         return data.ravel()[: len(geometry.stations)]
 
     def transpose(self, data: Array) -> Array:
@@ -188,10 +190,10 @@ class Chunked(Operator):
     def _sum_rows(self, weights: Array, power: int) -> Array:
         geometry, devices = self.geometry, self._devices
 
-        def add(total: Array, block: tuple[Array, Array]) -> tuple[Array, None]:
-            return total + matmul(block[1], geometry.rows(block[0]) ** power), None
+        def of_share(blocks: tuple[Array, Array], geometry: Geometry) -> Array:
+            def add(total: Array, block: tuple[Array, Array]) -> tuple[Array, None]:
+                return total + matmul(block[1], geometry.rows(block[0]) ** power), None
 
-        def of_share(blocks: tuple[Array, Array]) -> Array:
             nothing = jnp.zeros(math.prod(geometry.shape), weights.dtype)
             return jax.lax.scan(add, nothing, blocks)[0][None]
 
@@ -199,7 +201,8 @@ class Chunked(Operator):
             geometry.blocks(geometry.stations, devices),
             geometry.blocks(weights, devices, "constant"),
         )
-        return (spread(of_share, vectorised=True) if devices > 1 else of_share)(blocks).sum(axis=0)
+        shares = spread(of_share, vectorised=True) if devices > 1 else of_share
+        return shares(blocks, geometry).sum(axis=0)
 
 
 class Components(Operator):

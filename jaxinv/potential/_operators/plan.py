@@ -8,10 +8,17 @@ import numpy as np
 
 from jaxinv._checks import check_choice
 from jaxinv._errors import InputError, warn
-from jaxinv.batch.devices import device_count, device_memory
+from jaxinv.batch.devices import device_count, device_memory, on_accelerator
 from jaxinv.potential._operators.convolution import Convolution, Lattice, find_lattice
 from jaxinv.potential._operators.cosines import DCT_COMPRESSION
-from jaxinv.potential._operators.forms import Chunked, Components, Dense, Geometry, Operator
+from jaxinv.potential._operators.forms import (
+    Chunked,
+    Components,
+    Dense,
+    Geometry,
+    Operator,
+    rows_at_once,
+)
 from jaxinv.potential._operators.precorrected import Precorrected
 from jaxinv.potential._operators.stencils import POINTS, Stencils, find_stencils
 from jaxinv.solvers._krylov.stages import MAX_BASIS
@@ -20,6 +27,9 @@ FORMS = ("auto", "fft", "pfft", "dense", "chunked", "dct")
 MAX_SQUARED = 2500
 """Stations up to which a dense problem may be reduced to a square one."""
 _VECTORS = 40  # model-sized arrays alive at once, on the host and in the solvers
+_BLOCKS_ALIVE = 4  # arrays the size of a block of rows, while it is computed
+_TABLE_COPIES = 1.8  # a TPU lays some of the precorrected FFT's tables out a second time
+_PROGRAM = 2**22  # entries' worth of code
 _FFT_COST = 12  # the time for one entry of a convolution, in entries of a dense product
 _WINDOW_COST = 12  # likewise for an entry near a station
 SMALL = 1e8  # entries of a dense kernel, below which an approximate one is not worth compiling
@@ -100,9 +110,9 @@ def make_plan(
             "the fft operator needs cells of one size horizontally, and level stations on a grid "
             "that lines up with them; leave --operator out"
         )
-    # A small dense kernel is also smoothed, an eighth at a time.
+    # In float64 a small dense kernel is also smoothed, an eighth at a time.
     kernel = {
-        "dense": count * cells * (1.5 if count <= MAX_SQUARED else 1),
+        "dense": count * cells * (1.5 if count <= MAX_SQUARED and dtype == np.float64 else 1),
         "chunked": 0,
         "dct": count * cells / DCT_COMPRESSION,
     }
@@ -119,15 +129,13 @@ def make_plan(
             kernel = {"dense": kernel["dense"], "pfft": stored} | kernel
     if lattice:
         kernel = {"fft": 8 * lattice.entries} | kernel
-    modes = 4 * sum(length**2 for length in geometry.shape)
-    working = _VECTORS * cells + modes + 2 * count * min(count, MAX_BASIS)
-    shared = {name: device_count() if name in ("dense", "dct") else 1 for name in kernel}
-    kernel = {name: components * entries / shared[name] for name, entries in kernel.items()}
-    working += (components - 1) * _VECTORS * cells
     dtypes = {
         name: np.dtype(np.float32) if quickly and name == "pfft" else dtype for name in kernel
     }
-    needs = {name: (kernel[name] + working) * dtypes[name].itemsize / 1e9 for name in kernel}
+    needs = {
+        name: _entries(name, kernel[name], geometry, components) * dtypes[name].itemsize / 1e9
+        for name in kernel
+    }
     budget = 0.8 * device_memory() / 1e9
     budget = budget if memory is None else min(memory, budget / 0.8)
     fitting = [name for name, need in needs.items() if need <= budget]
@@ -153,6 +161,20 @@ def make_plan(
     }
     sizes = needs[chosen], components * costs[chosen]
     return Plan(chosen, geometry, lattice, dtypes[chosen], stencils, *sizes)
+
+
+def _entries(form: str, kernel: float, geometry: Geometry, components: int) -> float:
+    """That a device holds at most, while it builds the operator or solves with it."""
+    count, cells = len(geometry.stations), math.prod(geometry.shape)
+    by_rows = form in ("dense", "dct", "chunked")
+    devices, basis = device_count() if by_rows else 1, count * min(count, MAX_BASIS)
+    whole = components * _VECTORS * cells + 4 * sum(length**2 for length in geometry.shape)
+    if by_rows:
+        whole += _BLOCKS_ALIVE * min(rows_at_once(cells), count) * cells
+    if on_accelerator():  # which updates the basis in place, and also holds the program
+        kernel *= _TABLE_COPIES if form == "pfft" else 1
+        return (components * kernel + basis) / devices + whole + _PROGRAM
+    return components * kernel / devices + 2 * basis + whole
 
 
 def stencils_for(geometry: Geometry, active: np.ndarray | None = None) -> Stencils:

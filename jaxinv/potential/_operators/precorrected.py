@@ -97,12 +97,12 @@ class Precorrected(Operator):
 
         field = jnp.zeros((len(self.grid.levels), *layout.nodes), data.dtype)
         field = jax.lax.scan(add_block, field, (self.stations, values))[0]
-        near = _added(
-            jnp.zeros((*layout.shape[1:], layout.shallow), data.dtype),
-            self.stations.cell.reshape(-1, 3),
-            corrections.reshape(-1, *layout.near),
-            values.ravel(),
-        )
+
+        def add_near(near: Array, block: tuple[Array, Array, Array]) -> tuple[Array, None]:
+            return _added(near, block[0], block[1].reshape(-1, *layout.near), block[2]), None
+
+        near = jnp.zeros((*layout.shape[1:], layout.shallow), data.dtype)
+        near = jax.lax.scan(add_near, near, (self.stations.cell, corrections, values))[0]
         deep = layout.shape[0] - layout.shallow
         near = jnp.pad(jnp.moveaxis(near, -1, 0), [(0, deep), (0, 0), (0, 0)])
         field = jnp.pad(field, [(0, 0), *((valid.start, 0) for valid in self._valid())])
@@ -166,7 +166,9 @@ def _near_part(grid: Grid, stations: Stations, model: Array) -> Array:
 def _near_field(layout: Layout, corners: Array, corrections: Array, model: Array) -> Array:
     shallow = jnp.moveaxis(model.reshape(layout.shape)[: layout.shallow], 0, -1)
     return jax.lax.map(
-        lambda block: _dots(block[1], _windows(shallow, block[0], layout.near)),
+        lambda block: _dots(
+            block[1].reshape(-1, *layout.near), _windows(shallow, block[0], layout.near)
+        ),
         (corners, corrections),
     )
 

@@ -121,7 +121,9 @@ def kernel_spectrum(grid: Grid, power: int) -> Array:
 
 @partial(quick_jit, static_argnums=2)
 def corrections_of(grid: Grid, stations: Stations, power: int) -> Array:
-    return jax.lax.map(_corrector(grid, power), stations)
+    """(blocks, stations, near cells). A TPU would pad each short axis of a zone to a whole tile."""
+    correct = _corrector(grid, power)
+    return jax.lax.map(lambda block: correct(block).reshape(BLOCK, -1), stations)
 
 
 def _corrector(grid: Grid, power: int) -> Callable[[Stations], Array]:
