@@ -86,7 +86,7 @@ def map_chunks(
 
 def check_sums(tree: Any) -> np.ndarray:
     """Numbers that differ if the arrays do, and that rounding moves but little."""
-    sums = [np.zeros(0)]
+    sums: list[Any] = [np.zeros(0)]
     for leaf in jax.tree.leaves(tree):
         if jax.dtypes.issubdtype(getattr(leaf, "dtype", float), jax.dtypes.prng_key):
             leaf = jax.random.key_data(leaf)

@@ -49,8 +49,8 @@ _STATIONS_AT_ONCE = 2**18
 def invert(profiles: Profile, density: float, **options: Any) -> Result: ...
 @overload
 def invert(profiles: Sequence[Profile], density: float, **options: Any) -> list[Result]: ...
-@on_one_blas_thread
-def invert(  # type: ignore[misc]
+@on_one_blas_thread  # type: ignore[misc]
+def invert(
     profiles: Profile | Sequence[Profile],
     density: float,
     *,

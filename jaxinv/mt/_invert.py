@@ -58,8 +58,8 @@ Method = Occam | Ridge | Neural | Occam1D | Layers  # `Genetic` is a kind of `La
 def invert(data: Data, method: Occam | Ridge | Neural | None = None, **options: Any) -> Result: ...
 @overload
 def invert(data: Data, method: Occam1D | Layers, **options: Any) -> Result | LayeredResult: ...
-@on_one_blas_thread
-def invert(  # type: ignore[misc]
+@on_one_blas_thread  # type: ignore[misc]
+def invert(
     data: Data,
     method: Method | None = None,
     *,

@@ -34,18 +34,22 @@ def described(size):
 def main():
     flags = argparse.ArgumentParser(description=__doc__)
     flags.add_argument("only", nargs="*", help="words that a program's name must hold")
-    flags.add_argument("--chips", type=int, nargs="+", default=[1, 4], choices=[1, 4])
-    flags.add_argument("--record", action="store_true", help="write the table into the manual")
+    extent = flags.add_mutually_exclusive_group()
+    extent.add_argument("--once", action="store_true", help="what spreads, on four chips only")
+    extent.add_argument("--record", action="store_true", help="write the table into the manual")
     flags.add_argument("--optimise", action="store_true", help="compile all with the usual effort")
     options = flags.parse_args()
+    if options.record and options.only:
+        flags.error("--record needs every program")
     if not options.optimise:  # a quarter of the time, for somewhat more memory
         jax.config.update("jax_optimization_level", "O0")
     chips, faults, rows = v5e_chips(), [], []
     for name, program in PROGRAMS.items():
         if options.only and not any(word in name for word in options.only):
             continue
-        cells = dict.fromkeys(options.chips, "")
-        for count in options.chips if program.spreads and not program.alone else [1]:
+        cells = dict.fromkeys((1, 4), "")
+        counts = [4] if options.once else [1, 4]
+        for count in counts if program.spreads and not program.alone else [1]:
             began = time.process_time()
             try:
                 with as_if_on(chips[:count]):

@@ -1,7 +1,6 @@
 """Stand-ins for v5e chips, which the real compiler can compile for, but which run nothing."""
 
 import os
-import socket
 from contextlib import contextmanager
 from unittest import mock
 
@@ -25,7 +24,7 @@ OFFLINE = {
 
 
 def v5e_chips():
-    cut_off = [name for _, name in socket.if_nameindex() if name.startswith(("eth", "en", "wl"))] == []
+    cut_off = len(Path("/proc/net/route").read_text().splitlines()) <= 1  # only its header
     if not cut_off or any(os.environ.get(name) != value for name, value in OFFLINE.items()):
         raise SystemExit("run this by `make tpu`, which keeps the compiler off the network")
     from jax.experimental.topologies import get_topology_desc

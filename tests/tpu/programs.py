@@ -268,9 +268,7 @@ PROGRAMS = {
     "An Occam step for a section, 30 stations and periods": Program(section),
     "Training: an epoch of 100,000 examples": Program(training, spreads=False),
     **{
-        f"Magnetics: {name}": Program(
-            partial(on_a_mesh, *given), spreads="fft" not in given[0]
-        )
+        f"Magnetics: {name}": Program(partial(on_a_mesh, *given), spreads="fft" not in given[0])
         for name, given in _MESHES.items()
     },
 }
