@@ -1,6 +1,5 @@
 """A long run that keeps each finished part on disk, so that it can be stopped at any moment."""
 
-import errno
 import hashlib
 import json
 from collections import Counter
@@ -12,6 +11,7 @@ from typing import Any, TypeVar
 from jaxinv._errors import InputError
 from jaxinv.batch.hosts import Host
 from jaxinv.batch.stages import StageFiles
+from jaxinv.io.full_disk import is_full
 from jaxinv.io.listing import CHECKPOINT
 from jaxinv.io.netcdf import recorded_settings, settings_text
 from jaxinv.io.parts import Part, count_statuses, is_intact, merge_parts, save_part
@@ -183,7 +183,7 @@ class Run:
         try:
             yield
         except OSError as error:
-            if error.errno not in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
+            if not is_full(error):
                 raise
             raise InputError(
                 f"the disk is full at {self._out} ({error.strerror}). The finished parts are kept: "

@@ -36,7 +36,8 @@ def write(
         others = "; no other profile could be used either" if len(results) > 1 else ""
         raise InputError(f"{results[0].profile.name}: {results[0].note}{others}")
     _report(results)
-    with folder:
+
+    def fill(folder: ResultFolder) -> None:
         summary = _tables.summary_columns(results)
         folder.table("summary.csv", summary)
         if failures:
@@ -52,6 +53,8 @@ def write(
                 folder.figure("map", map_figure(name, stations, own))
         for result in fitted[:_MOST_FIGURES] if plots else ():
             folder.figure(result.profile.name, plot(result))
+
+    folder.store(fill)
     say(f"wrote {folder.folder}")
     raise typer.Exit(int(len(fitted) < len(results) or bool(failures)))
 

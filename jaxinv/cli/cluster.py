@@ -15,6 +15,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from typing import IO, TYPE_CHECKING, NamedTuple, NoReturn
 
+import typer
+
 from jaxinv._errors import InputError
 from jaxinv.cli.runtime import say
 
@@ -46,6 +48,8 @@ def among_hosts(cluster: Cluster, remedy: str) -> Iterator["Host"]:
     _fork_a_watcher(remedy)
     try:
         yield join(*cluster[1:])
+    except typer.Exit:
+        raise
     except BaseException as error:
         if jax.distributed.is_initialized():
             # At exit JAX would wait for the others, while they wait for this one.

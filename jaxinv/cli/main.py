@@ -3,7 +3,6 @@
 Exit 0: done. Exit 1: some items failed and the rest were written. Exit 2: nothing was written.
 """
 
-import errno
 import gc
 import io
 import sys
@@ -20,6 +19,7 @@ from jaxinv.cli import bodies, mt, potential, ves
 from jaxinv.cli.demo import demo
 from jaxinv.cli.options import group
 from jaxinv.cli.runtime import say
+from jaxinv.io.full_disk import is_full
 
 app = group("Geophysical inversion: from the field file to a model in one command.")
 app.command()(demo)
@@ -52,8 +52,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
             say(f"error: {error}")
             sys.exit(2)
         except OSError as error:
-            full = error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
-            say(f"error: {'the disk is full: ' if full else ''}{error}")
+            say(f"error: {'the disk is full: ' if is_full(error) else ''}{error}")
             sys.exit(2)
 
 

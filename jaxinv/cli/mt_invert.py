@@ -95,7 +95,8 @@ def write(
             f"no model was found: {np.atleast_1d(result.note)[0] or 'the solver failed'}"
         )
     tables, variables = result_tables(result, settings["uncertainty"], "static_shift" in settings)
-    with folder:
+
+    def fill(folder: ResultFolder) -> None:
         for name, columns in tables.items():
             folder.table(name, columns)
         if failures:
@@ -103,6 +104,8 @@ def write(
         folder.dataset("mt", variables, settings)
         for name, figure in figures(result, plot_depth) if plots else ():
             folder.figure(name, figure)
+
+    folder.store(fill)
     _report(result)
     say(f"wrote {folder.folder}")
     raise typer.Exit(int(failed.any() or bool(failures)))

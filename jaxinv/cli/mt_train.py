@@ -129,8 +129,8 @@ def train(
         if host.rank > 0:
             return
         save("mt", trained, out, overwrite)
-        if not keep:
-            remove_chunks(folder)
+    if not keep:
+        remove_chunks(folder)
 
     models = model_class_from(trained.record.prior)
     ranges = {"low": models.lower[models.free], "high": models.upper[models.free]}

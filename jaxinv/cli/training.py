@@ -8,6 +8,7 @@ from typing import Any
 
 from jaxinv._errors import InputError, warn
 from jaxinv.cli.runtime import progress, say
+from jaxinv.io.full_disk import write_somewhere
 
 
 def train_and_save(group: str, out: Path, overwrite: bool, train: Callable[..., Any]) -> Any:
@@ -31,7 +32,7 @@ def save(group: str, trained: Any, out: Path, overwrite: bool) -> None:
         warn(f"{out} has appeared meanwhile, and is left as it is")
         names = (out.with_stem(f"{out.stem}_{copy}") for copy in count(2))
         out = next(name for name in names if not os.path.lexists(name))
-    trained.save(out)
+    write_somewhere(trained.save, out)
     say(f"wrote {out}; use it with: jaxinv {group} invert FILE --method neural --network {out}")
 
 

@@ -12,7 +12,7 @@ CHECKPOINT = re.compile(r"checkpoint-[0-9a-f]{12}")
 
 _TABLES = {"summary.csv", "model.csv", "fit.csv", "mt_fit.csv", "shapes.csv", "result.nc"}
 _MODELS = {"mesh.msh", "model.mod", "active.mod", "model.vtr"}
-_FIGURE = re.compile(r"[\w+][\w.+-]*\.(png|pdf|svg)")
+_FIGURE = re.compile(r"(?!\.)[^/\\:\x00-\x20]+\.(png|pdf|svg)")
 _MOST_BYTES = 2**28
 
 

@@ -3,7 +3,7 @@
 import os
 import re
 import shutil
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from contextlib import closing
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any, Self
 from jaxinv._errors import InputError
 from jaxinv._figures import rendered
 from jaxinv.io.csv_out import Columns, print_table, write_csv
+from jaxinv.io.full_disk import write_somewhere
 from jaxinv.io.listing import Own, listed
 from jaxinv.io.netcdf import NetcdfWriter, Variable
 from jaxinv.io.publishing import WRITING, claimed, publish
@@ -76,6 +77,16 @@ class ResultFolder:
                 publish(self.folder, stale, (name for name in present if name not in stale))
         finally:
             shutil.rmtree(self._staging, ignore_errors=True)
+
+    def store(self, fill: Callable[["ResultFolder"], None]) -> None:
+        """Write by `fill`, for a result that has no checkpoint to fall back on."""
+
+        def write(path: Path) -> None:
+            here = path == self.folder
+            with self if here else ResultFolder(path, False, figure_format=self._format) as folder:
+                fill(folder)
+
+        write_somewhere(write, self.folder)
 
     def path(self, name: str) -> Path:
         """Where to write a file of any other kind."""

@@ -1,9 +1,11 @@
 """The list of our own files, the lock, and the move of a result into its folder."""
 
+import errno
 import os
 import shutil
 import subprocess
 import sys
+import tempfile
 
 import pytest
 
@@ -96,6 +98,23 @@ def test_a_stop_at_any_step_leaves_one_whole_result(tmp_path, monkeypatch):
             assert visible(moment) == (NEW if number else OLD) | mine
         store(moment, OLD)  # so all of it is on the list
         assert visible(moment) == OLD | mine
+
+
+def test_a_result_that_finds_the_disk_full_is_written_elsewhere(tmp_path, monkeypatch):
+    out, spare = tmp_path / "out", tmp_path / "spare"
+    store(out, OLD)
+    spare.mkdir()
+    monkeypatch.setattr(tempfile, "tempdir", str(spare))
+
+    def fill(folder):
+        folder.path("summary.csv").write_text("new")
+        if folder.folder == out:
+            raise OSError(errno.ENOSPC, "No space left on device")
+
+    with pytest.raises(InputError, match=r"disk is full.*written to"), claimed(out):
+        ResultFolder(out, True).store(fill)
+    assert visible(out) == OLD
+    assert [visible(path) for path in spare.glob("*/out")] == [{"summary.csv": "new"}]
 
 
 def test_added_figures_join_the_list_and_remove_nothing(tmp_path):

@@ -89,7 +89,7 @@ def layered_impedances():
 
 
 def cylinders():
-    body = bodies.Cylinder(*np.ones((3, 2**14)))
+    body = bodies.Cylinder(*np.ones((4, 2**14)))
     return over_rows(lambda one: bodies.forward(np.linspace(-9, 9, 101), one, 300.0), body)
 
 
