@@ -39,7 +39,7 @@ settings.load_profile("quick")
 def _compile_cache_of_this_run(tmp_path_factory):
     base = tmp_path_factory.getbasetemp()
     shared = base.parent if "PYTEST_XDIST_WORKER" in os.environ else base
-    os.environ["JAXINV_CACHE"] = str(shared / "cache")
+    os.environ.setdefault("JAXINV_CACHE", str(shared / "cache"))
     start_jax()
 
 
