@@ -100,9 +100,9 @@ def test_the_form_follows_geometry_and_memory():
     assert form(Survey(middles, middles[:, None]), 1) == "fft"
     assert form(scattered, 1, mesh=Mesh(edges, edges, [0, -10])) == "dense"
     assert form(scattered, 1) == "pfft"
-    with pytest.warns(InputWarning, match="need 7.3. GB stored.*--thin"):
+    with pytest.warns(InputWarning, match="need 7.38 GB stored.*--thin"):
         assert form(scattered, 1, mesh=Mesh(edges**1.01, edges, -edges[:31])) == "chunked"
-    with pytest.raises(InputError, match=r"7.37 GB in the dense form.*1 GB.*--operator chunked"):
+    with pytest.raises(InputError, match=r"7.38 GB in the dense form.*1 GB.*--operator chunked"):
         form(scattered, 1, "dense")
     with pytest.raises(InputError, match=r"GB in the pfft form, and the limit is 0.1 GB"):
         form(scattered, 0.1)
