@@ -26,6 +26,7 @@ _CPU_OPTIONS = {
     "xla_disable_hlo_passes": "cpu-parallel-task-assigner",
     "xla_cpu_multi_thread_eigen": False,
     "xla_backend_optimization_level": 1,  # compiles sooner, and kernels this small run as fast
+    "xla_cpu_prefer_vector_width": 512,  # where the processor has it
 } | QUICK_ON_CPU
 
 

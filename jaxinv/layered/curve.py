@@ -64,6 +64,10 @@ class Curve(eqx.Module):
     def on_layers(self, thickness: Array) -> Callable[[Array], tuple[Array, Array]]:
         """`slopes` for ln resistivity alone, as a pytree that holds what the thicknesses fix."""
 
+    def first_guess(self, thickness: Array) -> Array | None:
+        """Resistivities of thin layers that nearly fit, if there is a cheap way to them."""
+        return None
+
     def of_apparent(self, values: np.ndarray) -> np.ndarray:
         """From a batch's value for each datum, those that go with `log_apparent`."""
         return values

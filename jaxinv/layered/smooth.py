@@ -85,9 +85,14 @@ class Occam(Method):
 
     def _fit(self, curve: Curve, key: Array) -> Fit:
         solver = solvers.Occam(target=self.target, tolerance=None, max_steps=_MAX_STEPS)
-        solution = solve(self._problem(curve), solver)
+        problem, start = self._problem(curve), None
+        thin = self.thickness is None and self.layers >= _FEWEST_THIN_LAYERS
+        thin &= not self.free_thickness
+        if thin and (guess := curve.first_guess(problem._thickness)) is not None:
+            start = LayeredEarth(guess, problem._thickness)
+        solution = solve(problem, solver, start)
         fit = Fit.of(solution, steps=solution.steps, weight=solution.weight)
-        if self.free_thickness or self.thickness is not None or self.layers < _FEWEST_THIN_LAYERS:
+        if not thin:
             return fit
         sensed = solution._end.kept.jacobian, fit.earth.thickness, fit.chi2
         return fit._replace(investigated=curve.depth_of_investigation(*sensed))

@@ -1,7 +1,6 @@
 """Soundings in the padded form that the layered methods take."""
 
 from collections.abc import Sequence
-from functools import partial
 from typing import Any
 
 import jax
@@ -10,17 +9,18 @@ import numpy as np
 from jax import Array
 from jax.tree_util import Partial
 
-from jaxinv._numerics import einsum, matmul
+from jaxinv._numerics import matmul
 from jaxinv.batch.chunks import Gathered
 from jaxinv.core.solution import Solution
 from jaxinv.layered.curve import Curve
 from jaxinv.ves._forward import filter_of, layer_tanh, resistivity_transform
 from jaxinv.ves._segments import segments
+from jaxinv.ves._slopes import all_slopes, resistivity_slopes, stack_of
 from jaxinv.ves._survey import MEDIAN_DEPTH, Survey
 
 _READINGS_MULTIPLE = 8
 _ABRUPT = 0.18  # in ln ρa
-_MOST_LAYERS_IN_FORWARD_MODE = 6  # which then fuses into one kernel, and is twice as fast
+_BLUR, _CORRECTIONS = 0.35, 3  # of a first guess: in ln depth, and more would save no step
 
 
 class SoundingCurve(Curve):
@@ -41,17 +41,27 @@ class SoundingCurve(Curve):
         return jnp.log(self._apparent(resistivity, thickness).astype(jnp.float32))
 
     def slopes(self, parameters: Array) -> tuple[Array, Array]:
-        layers = (len(parameters) + 1) // 2
-
-        def transform(values: Array) -> Array:
-            tanh = layer_tanh(self.wavenumbers, values[layers:])
-            return resistivity_transform(values[:layers], tanh)
-
-        few = layers <= _MOST_LAYERS_IN_FORWARD_MODE
-        return _slopes(self.weights, transform, parameters, _forwards if few else _backwards)
+        return all_slopes(self.weights, self.wavenumbers, parameters)
 
     def on_layers(self, thickness: Array) -> Partial:
-        return Partial(_on_layers, self.weights, layer_tanh(self.wavenumbers, thickness[:, None]))
+        return Partial(resistivity_slopes, self.weights, stack_of(self.wavenumbers, thickness))
+
+    def first_guess(self, thickness: Array) -> Array:
+        """Each layer is corrected by the misfit of the readings at its depth (Zohdy, 1989)."""
+        base = jnp.cumsum(thickness)
+        middle = jnp.log(jnp.append(base - thickness / 2, base[-1]))
+        distance = middle[:, None] - jnp.log(self.depth)
+        shares = jnp.nan_to_num(1 / (_BLUR**2 + distance**2) ** 2)
+        shares /= shares.sum(axis=1, keepdims=True)
+        tanh = layer_tanh(self.wavenumbers, thickness[:, None])
+
+        def corrected(_: int, logs: Array) -> Array:
+            transform = resistivity_transform(jnp.exp(logs)[:, None], tanh)
+            misses = self.log_apparent - jnp.log(matmul(self.weights, transform))
+            return logs + matmul(shares, jnp.nan_to_num(misses).clip(-1, 1))
+
+        first = matmul(shares, jnp.nan_to_num(self.log_apparent))
+        return jnp.exp(jax.lax.fori_loop(0, _CORRECTIONS, corrected, first))
 
     def scores(self, solution: Solution) -> dict[str, Array]:
         rms = jnp.sqrt(jnp.nanmean((solution.predicted - self.observed) ** 2))
@@ -73,29 +83,6 @@ class SoundingCurve(Curve):
     def _apparent(self, resistivity: Array, thickness: Array) -> Array:
         tanh = layer_tanh(self.wavenumbers, thickness[:, None])
         return matmul(self.weights, resistivity_transform(resistivity[:, None], tanh))
-
-
-def _on_layers(weights: Array, tanh: Array, parameters: Array) -> tuple[Array, Array]:
-    return _slopes(weights, partial(resistivity_transform, tanh=tanh), parameters, _backwards)
-
-
-def _slopes(weights: Array, transform: Any, parameters: Array, mode: Any) -> tuple[Array, Array]:
-    values = jnp.exp(parameters)[:, None]
-    surface, slopes = mode(transform, values, weights.shape[1])
-    apparent = matmul(weights, surface)
-    return jnp.log(apparent), (einsum("pk,rk->pr", slopes, weights) * values / apparent).T
-
-
-def _forwards(transform: Any, values: Array, nodes: int) -> tuple[Array, Array]:
-    directions = jnp.eye(len(values), dtype=values.dtype)[..., None]
-    return jax.vmap(lambda d: jax.jvp(transform, (values,), (d,)), out_axes=(None, 0))(directions)
-
-
-def _backwards(transform: Any, values: Array, nodes: int) -> tuple[Array, Array]:
-    # Wavenumbers do not interact. With a copy of the model for each, one reverse pass gives the
-    # derivatives of all.
-    surface, pull_back = jax.vjp(transform, jnp.broadcast_to(values, (len(values), nodes)))
-    return surface, pull_back(jnp.ones_like(surface))[0]
 
 
 def curves_of(
