@@ -204,7 +204,8 @@ def main(argv: Sequence[str] | None = None) -> None:
     count = 128 if options.quick else 10_000
     report.text(
         f"# Simple bodies on the standard problem\n\nMade by `python -m experiments.bodies`, with "
-        f"the shipped networks and {count} test profiles at each noise level."
+        f"{count} test profiles at each noise level. Of the shipped networks, `paper` learnt from "
+        "2000 profiles without noise, and `best` from 60,000 with it."
     )
     networks_alone(report, count)
     against_the_bound(report, 16 if options.quick else 2000)

@@ -11,27 +11,52 @@ from experiments import _report
 from jaxinv import bodies
 
 DOME = bodies.Sphere(depth=4960.0, radius=3400.0)
+CENTRE = (300.0, -400.0)  # m, between the stations
 NOISE = 0.1  # mGal
+OFFSETS = (2000.0, -3500.0)  # m; the paper does not give its own
+RANGES: dict[str, Any] = {"depth": (2000, 8000), "radius": (300, 4500), "height": (2500, 7500)}
 
 
-def synthetic_profiles(density: float, count: int) -> list[bodies.Profile]:
-    """A star of profiles through a map of `DOME` with stations every kilometre."""
+def write_map(path: Path, density: float) -> None:
+    """Gravity over `DOME`, with stations every kilometre."""
     east, north = (axis.ravel() for axis in np.meshgrid(*[np.arange(-20e3, 20.1e3, 1e3)] * 2))
-    gravity = np.asarray(bodies.forward(np.hypot(east - 300, north + 400), DOME, density))
+    distance = np.hypot(east - CENTRE[0], north - CENTRE[1])
+    gravity = np.asarray(bodies.forward(distance, DOME, density))
     gravity = gravity + NOISE * np.random.default_rng(0).normal(size=len(gravity))
+    header = "easting_m,northing_m,gravity_mgal"
+    np.savetxt(path, np.c_[east, north, gravity], delimiter=",", header=header, comments="")
+
+
+def cut(path: Path, density: float, count: int) -> tuple[list[bodies.Profile], list[float]]:
+    """A star of profiles and, as in the paper, two beside the centre; and how far beside, in m."""
+    star = bodies.read(path, profiles=count, sign=density)
+    if star[0].origin is None:  # the file holds profiles
+        return star, [0.0] * len(star)
+    east, north = star[0].origin
+    beside = [bodies.read(path, profiles=1, centre=(east + far, north))[0] for far in OFFSETS]
+    return star + beside, [0.0] * len(star) + list(OFFSETS)
+
+
+def by_the_papers_networks(
+    profiles: Sequence[bodies.Profile], density: float
+) -> list[bodies.Result]:
+    """Trained on ranges that cover the dome, and with no polish."""
     with tempfile.TemporaryDirectory() as scratch:
-        path, header = Path(scratch, "synthetic.csv"), "easting_m,northing_m,gravity_mgal"
-        np.savetxt(path, np.c_[east, north, gravity], delimiter=",", header=header, comments="")
-        return bodies.read(path, profiles=count, sign=density)
+        path = Path(scratch, "paper.npz")
+        bodies.train("paper", **RANGES).save(path)
+        return bodies.invert(profiles, density, network=path, polish=False)
 
 
-def described(fit: Any) -> str:
-    sizes = (
-        f"{name} {getattr(fit.body, name):.0f} ± {fit.standard_error[name]:.0f} m"
-        for name in fit.body.sizes
-    )
-    words = ", ".join(sizes).replace("depth", f"depth to {fit.body.depth_to}")
-    return f"{fit.body.shape} (probability {fit.probability:.2f}): {words}"
+def described(result: bodies.Result) -> str:
+    def of_fit(fit: Any) -> str:
+        sizes = (
+            f"{name} {getattr(fit.body, name):.0f}"
+            + (f" ± {fit.standard_error[name]:.0f}" if fit.standard_error else "")
+            for name in fit.body.sizes
+        )
+        return f"{fit.body.shape} ({fit.probability:.2f}): {', '.join(sizes)}"
+
+    return "; ".join(map(of_fit, result.fits)) or result.note
 
 
 def main(argv: Sequence[str] | None = None) -> None:
@@ -42,26 +67,38 @@ def main(argv: Sequence[str] | None = None) -> None:
     if options.file and not options.out:
         options.out = Path("build/humble")
     report = _report.start("humble", options)
+    with tempfile.TemporaryDirectory() as scratch:
+        path = options.file or Path(scratch, "synthetic.csv")
+        if not options.file:
+            write_map(path, options.density)
+        profiles, offsets = cut(path, options.density, 2 if options.quick else 10)
     if options.file:
-        profiles = bodies.read(options.file, sign=options.density)
         report.text(f"# The Humble dome, from {options.file.name}")
     else:
-        profiles = synthetic_profiles(options.density, 2 if options.quick else 12)
         report.text(
-            "# A synthetic Humble dome\n\n**These are not field data.** `python -m "
-            f"experiments.humble` maps a sphere of radius {DOME.radius:.0f} m and contrast "
-            f"{options.density:g} kg/m³, with its centre {DOME.depth:.0f} m deep, adds {NOISE} "
-            "mGal of noise, and cuts profiles through it. `--file` takes the real data instead."
+            "# A synthetic Humble dome\n\n**These are not field data.** The map is of a sphere of "
+            f"radius {DOME.radius:.0f} m and contrast {options.density:g} kg/m³, with its centre "
+            f"{DOME.depth:.0f} m deep, and has {NOISE} mGal of noise."
         )
     results = bodies.invert(profiles, options.density)
+    columns = {"jaxinv": results}
+    if not options.quick:
+        columns["The paper's networks"] = by_the_papers_networks(profiles, options.density)
     rows = [
-        [r.profile.name, r.status, "; ".join(map(described, r.fits)) or r.note, r.chi2]
-        for r in results
+        [profile.azimuth if profile.origin else profile.name, offset, *map(described, answers)]
+        for profile, offset, *answers in zip(profiles, offsets, *columns.values(), strict=True)
     ]
-    report.table("Profiles", ["Profile", "Status", "Fits", "chi2"], rows)
+    report.table("Shape (probability) and sizes in m", ["Azimuth", "Off centre, m", *columns], rows)
+    report.text(
+        "Depths are to a sphere's centre or a cylinder's top. The paper's networks learn from 2000 "
+        "noise-free profiles, with "
+        + ", ".join(f"{name} {low} to {high} m" for name, (low, high) in RANGES.items())
+        + "."
+    )
+    central = [profile for profile, far in zip(profiles, offsets, strict=True) if not far]
     spheres = [
         r.fits[0].body.depth
-        for r in bodies.invert(profiles, options.density, shape="sphere")
+        for r in bodies.invert(central, options.density, shape="sphere")
         if r.fits
     ]
     if spheres:

@@ -22,7 +22,7 @@ from experiments.mt_models import (
 )
 from experiments.mt_models import rms as rms_in
 from jaxinv import mt, solvers
-from jaxinv.learning import Examples
+from jaxinv.learning import Examples, NetworkSet
 from jaxinv.mt.networks import SHIPPED, TRAINING_MESH
 from jaxinv.mt.networks import TWO_CONDUCTORS as CLASS
 from jaxinv.mt.networks import TWO_CONDUCTORS_SURVEY as SURVEY
@@ -30,6 +30,7 @@ from jaxinv.mt.networks import TWO_CONDUCTORS_SURVEY as SURVEY
 CLEAN_ERROR = 0.002  # what noise-free data are weighted by: about the solver's own error
 FIELD_ESTIMATE = (95.484, 2089.1, 1489.5, 121.75, 871.01, 10400, 14023, 1527.7, 3064)
 _TRAINING = parameters_at(CLASS.sample(15_000, 0))
+_RESOLVED = 150  # models whose posterior is linearised
 PRECISE, ROBUST = "noise_0.0002", "noise_0.05"
 POLISH = solvers.Ridge(tolerance=1e-3, damping=1e-6, max_steps=30)  # that of `mt.Neural`
 FROM_AFAR = solvers.Ridge(tolerance=1e-3, max_steps=60)
@@ -46,9 +47,9 @@ def rms(true: np.ndarray, found: np.ndarray) -> float:
     return rms_in(true, found, _TRAINING)
 
 
-def estimates(name: str, rows: np.ndarray) -> np.ndarray:
-    """One shipped network's answers, as rows of the nine parameters."""
-    network = jaxinv.load_network(SHIPPED, name)
+def estimates(name: str, rows: np.ndarray, trained: NetworkSet | None = None) -> np.ndarray:
+    """The answers of one network, by default a shipped one, as rows of the nine parameters."""
+    network = trained.networks[name] if trained else jaxinv.load_network(SHIPPED, name)
     return parameters_at(np.clip(network(np.log(rows).astype(np.float32)), 0, 1))
 
 
@@ -93,11 +94,20 @@ def main(argv: Sequence[str] | None = None) -> None:
         for index, level in enumerate(mt_test_set.NOISE_LEVELS)
     }
     clean, rough = estimates(PRECISE, test.inputs), estimates(ROBUST, noisy[0.05])
-    row = [rms(true, clean), *(rms(true, estimates(ROBUST, rows)) for rows in noisy.values())]
+    recipes: dict[tuple[str, int], Any] = {("Ours, as shipped", 16_000): None}
+    if not options.quick:  # with epochs for about as many steps as the shipped ones took
+        recipes["Ours", 498] = mt.train(examples=498, epochs=4000, folder=options.keep)
+    cases = [(PRECISE, test.inputs), *((ROBUST, rows) for rows in noisy.values())]
     report.table(
         "RMS error of the network alone",
-        ["", "No noise", "3%", "5%", "10%"],
-        [("Ours", *row), ("The best published", 0.145, 0.160, 0.179, 0.221)],
+        ["Recipe", "Models", "No noise", "3%", "5%", "10%"],
+        [
+            *(
+                (*label, *(rms(true, estimates(*case, trained)) for case in cases))
+                for label, trained in recipes.items()
+            ),
+            ("The best published", 498, 0.145, 0.160, 0.179, 0.221),
+        ],
     )
 
     polished = fits(noisy[0.05], rough, 0.05, POLISH)
@@ -117,7 +127,9 @@ def main(argv: Sequence[str] | None = None) -> None:
         ],
     )
     _against_the_middle(report, true, noisy[0.05], polished, options.middle)
-    _resolution(report, true, rough, noisy[0.05], polished)
+    _resolution(
+        report, *jax.tree.map(lambda a: a[:_RESOLVED], (true, rough, noisy[0.05], polished))
+    )
     if not options.quick:
         report.figure("estimates", _scatter(true, clean, rough))
         _synthetic_field_case(report)
@@ -166,7 +178,7 @@ def _resolution(report: Report, true: Any, found: Any, noisy: Any, polished: Fit
     }
     rows = [(name, each.mean() ** 0.5, *each.mean(0) ** 0.5) for name, each in squares.items()]
     report.table(
-        "What 5% noise leaves open, as fractions of each range; 0.29 is knowing nothing",
+        f"What 5% noise leaves open in {len(true)} models, as fractions of each range",
         ["", "All", *SYMBOLS],
         rows,
     )

@@ -2,27 +2,14 @@
 
 import argparse
 from collections.abc import Sequence
-from dataclasses import dataclass
 from typing import Any
 
-import jax
-import numpy as np
-
-import jaxinv
-from experiments import _report, mt_test_set
+from experiments import _mt_thesis_noise, _report, mt_test_set
+from experiments._mt_thesis_study import HIDDEN, INPUTS, LEVEL_NAMES, Budget, Study
 from experiments._report import Report
-from experiments.mt_models import SYMBOLS, noisy_rows, parameters_at, percent_errors, rms
-from jaxinv.learning import Examples, Marquardt, Network, Units, min_max
+from experiments.mt_models import SYMBOLS
+from jaxinv.learning import Examples, Network
 
-_BLOCKS = np.arange(396).reshape(2, 2, 99)  # ρa or phase, then TE or TM
-INPUTS = {
-    "MT": _BLOCKS.ravel(),
-    "RES": _BLOCKS[0].ravel(),
-    "PHASE": _BLOCKS[1].ravel(),
-    "TE": _BLOCKS[:, 0].ravel(),
-    "TM": _BLOCKS[:, 1].ravel(),
-}
-HIDDEN = {"MT": (9,), "RES": (13, 17), "PHASE": (12,), "TE": (14, 15), "TM": (14,)}
 PUBLISHED_RMS = {
     "MT": (0.156, 0.203, 0.238, 0.300),
     "RES": (0.150, 0.160, 0.179, 0.221),
@@ -39,67 +26,11 @@ PUBLISHED_PERCENT = {
 }
 PUBLISHED_BY_COUNT = {124: 0.29, 155: 0.20, 185: 0.26, 498: 0.156}
 PUBLISHED_C_ALONE = 4.17
-UNITS = Units("logistic", start_range=0.1)
-REALISATIONS = 20
-
-
-@dataclass(frozen=True)
-class Budget:
-    """How much of the thesis's search is run."""
-
-    models: int = 498
-    restarts: int = 2
-    first_layers: Sequence[int] = (3, 6, 9)
-    second_layers: Sequence[int] = (6,)
-    searched: Sequence[str] = ("TE",)
-    networks: Sequence[str] = tuple(INPUTS)
-    counts: Sequence[int] = (124, 155, 185)
-    epochs: int = 100
+_UNTOUCHED_SEED = 2004
 
 
 WHOLE = Budget(498, 100, range(1, 21), range(1, 21), tuple(INPUTS))
-QUICK = Budget(50, 1, (), (), (), ("TM",), (), epochs=3)
-
-
-class Study:
-    """Training on shares of 70, 20 and 10% of some models, with every choice made on the second."""
-
-    def __init__(self, models: Examples, untouched: Examples | None, budget: Budget) -> None:
-        in_units = Examples(models.inputs, parameters_at(models.targets))
-        self.training, self.validation, self.test = in_units.split(348, 100, 50)
-        self.untouched = (
-            Examples(untouched.inputs, parameters_at(untouched.targets)) if untouched else self.test
-        )
-        self.budget = budget
-        self.trainer = Marquardt(epochs=budget.epochs, patience=5, goal=1e-3)
-
-    def train(self, name: str, hidden: Any, outputs: slice = slice(None)) -> Network:
-        """The best of the restarts; or, for a list of hidden sizes, of one attempt at each."""
-        training, validation = (
-            Examples(*(np.float32(a) for a in (p.inputs[:, INPUTS[name]], p.targets[:, outputs])))
-            for p in (self.training, self.validation)
-        )
-        searching = isinstance(hidden, list)
-        return jaxinv.train(
-            training,
-            key=jax.random.key(2 if searching else 1),
-            validation=validation,
-            hidden=hidden,
-            trainer=self.trainer,
-            units=UNITS,
-            restarts=1 if searching else self.budget.restarts,
-            scale_inputs=min_max,
-            scale_targets=min_max,
-        )
-
-    def rms(self, name: str, trained: Network, examples: Examples, level: float = 0.0) -> float:
-        rows = np.tile(examples.inputs[:, INPUTS[name]], (REALISATIONS, 1, 1))
-        found = np.asarray(trained(noisy_rows(jax.random.key(3), rows, level)))
-        return float(np.mean([rms(examples.targets, one, self.training.targets) for one in found]))
-
-    def percent(self, name: str, trained: Network) -> np.ndarray:
-        found = trained(self.untouched.inputs[:, INPUTS[name]])
-        return percent_errors(self.untouched.targets[:, : found.shape[1]], found).mean(axis=0)
+QUICK = Budget(150, 1, (), (), (), ("TE",), (), epochs=30)
 
 
 def main(argv: Sequence[str] | None = None) -> None:
@@ -109,7 +40,7 @@ def main(argv: Sequence[str] | None = None) -> None:
     report = _report.start("mt_thesis", options)
     budget = QUICK if options.quick else WHOLE if options.full else Budget()
     models = mt_test_set.simulated(budget.models, 1, options)
-    untouched = None if options.quick else mt_test_set.untouched(options, seed=2004)
+    untouched = None if options.quick else mt_test_set.untouched(options, _UNTOUCHED_SEED)
     study = Study(models, untouched, budget)
     report.text("# Tahmasebi (2004): five networks trained on 498 models")
     report.text(
@@ -120,6 +51,11 @@ def main(argv: Sequence[str] | None = None) -> None:
     trained = {name: study.train(name, HIDDEN[name]) for name in budget.networks}
     _five_networks(report, study, trained)
     if not options.quick:
+        coarse = mt_test_set.simulated(len(study.untouched), _UNTOUCHED_SEED, options)
+        _mt_thesis_noise.blow_ups(report, study, trained, coarse.inputs)
+        _mt_thesis_noise.stretched_inputs(report, study, trained)
+        _mt_thesis_noise.variations(report, study, trained["MT"])
+        _mt_thesis_noise.weight_decay(report, study, PUBLISHED_RMS)
         alone = study.train("MT", (6,), slice(1))
         ours = study.percent("MT", alone)[0], study.percent("MT", trained["MT"])[0]
         cells = _beside(ours, (PUBLISHED_C_ALONE, PUBLISHED_PERCENT["MT"][0]), ".2f")
@@ -132,15 +68,14 @@ def main(argv: Sequence[str] | None = None) -> None:
 
 
 def _five_networks(report: Report, study: Study, trained: dict[str, Network]) -> None:
-    levels = (0.0, *mt_test_set.NOISE_LEVELS)
     rows = []
     for name, best in trained.items():
         layers = "-".join(map(str, (len(INPUTS[name]), *best.hidden, len(SYMBOLS))))
-        errors = [study.rms(name, best, study.untouched, level) for level in levels]
+        errors = study.at_each_level(name, best)
         own = study.rms(name, best, study.test)
         rows.append([name, layers, *_beside(errors, PUBLISHED_RMS[name], ".3f"), own])
-    header = ["Network", "Layers", "No noise", "3%", "5%", "10%", "No noise, its own test models"]
-    report.table("RMS error, trained without noise", header, rows)
+    header = ["Network", "Layers", *LEVEL_NAMES, "No noise, its own test models"]
+    report.table("RMS error, trained on 498 models without noise", header, rows)
     report.table(
         "Mean error of each parameter without noise (%)",
         ["Network", *SYMBOLS],

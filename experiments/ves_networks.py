@@ -1,8 +1,4 @@
-"""The networks of Jodeiri Shokri and others (2016) beside our best, on the standard problem.
-
-The run takes about 7 minutes of processor time. With --full the genetic algorithm and the random
-search get the paper's 100 x 100 trials instead of 20 x 10, and it should take 2 to 3 hours.
-"""
+"""The networks of Jodeiri Shokri and others (2016) beside our best, on the standard problem."""
 
 from collections.abc import Sequence
 from functools import partial
@@ -15,8 +11,8 @@ import numpy as np
 from experiments import _report
 from experiments._figures import new_figure
 from experiments.ves_best_recipe import Answers, train_best
-from jaxinv import solvers, ves
-from jaxinv.learning import Choice, Examples, Network, NetworkSet, tune
+from jaxinv import ves
+from jaxinv.learning import Examples, Network
 from jaxinv.ves.networks import TYPES, standard_examples, type_of
 
 PARAMETERS = ("ρ₁", "ρ₂", "ρ₃", "ρ₄", "h₁", "h₂", "h₃")
@@ -33,8 +29,8 @@ PUBLISHED = np.array(
     ]
 )
 NOISE = (0.0, 0.02, 0.05, 0.1)
-UNTUNED = {"untuned": Choice((20,), 0.01, 0.9), "untuned, largest": Choice((32, 32), 0.1, 0.9)}
-_SEED, _TEST_SEED = 0, 101
+_SEED, TEST_SEED = 0, 101
+Setting = tuple[str, int, float]  # recipe, curves of each type, noise
 
 
 class Scores(NamedTuple):
@@ -49,7 +45,7 @@ def paper_answers(networks: dict[str, Network], log_rhoa: Any) -> tuple[jax.Arra
 
 
 def score(answers: Answers, test: Examples, noise: float) -> Scores:
-    noisy = test.inputs + noise * np.random.default_rng(_TEST_SEED).normal(size=test.inputs.shape)
+    noisy = test.inputs + noise * np.random.default_rng(TEST_SEED).normal(size=test.inputs.shape)
     logits, rows = map(np.asarray, answers(noisy))
     kinds, chosen = type_of(test.targets), logits.argmax(axis=1)
     own = [kinds == kind for kind in range(len(TYPES))]
@@ -64,103 +60,62 @@ def score(answers: Answers, test: Examples, noise: float) -> Scores:
 
 
 def main(argv: Sequence[str] | None = None) -> None:
-    flags = _report.parser(__doc__)
-    flags.add_argument("--full", action="store_true", help="all of the paper's tuning trials")
-    options = flags.parse_args(argv)
+    options = _report.parser(__doc__).parse_args(argv)
     report = _report.start("ves_networks", options)
-    budget: dict[str, Any] = {"full": options.full}
+    budget: dict[str, Any] = {}
     hidden: tuple[int, ...] = (96,) * 4
-    per_type, tested, epochs = 20_000, 1000, 50
+    # Curves of each type to learn from, to validate on, and epochs.
+    few, many, tested = (212, 38, 1000), (20_000, 1000, 50), 1000
     if options.quick:
         budget = {"examples": 160, "epochs": 5}
-        per_type, tested, hidden, epochs = 200, 20, (16,), 3
-    test = standard_examples(tested, _TEST_SEED)
+        few, many, tested, hidden = (17, 3, 4), (17, 4, 4), 20, (16,)
+    test = standard_examples(tested, TEST_SEED)
     system = ves.train("paper", seed=_SEED, **budget)
-    learnt = standard_examples(system.record.settings["examples"] // len(TYPES), 2 * _SEED)
     report.text(
         f"# Sounding networks on the standard problem\n\n{tested} test curves of each type. The "
-        f"paper's recipe learns from {len(learnt) // len(TYPES)} noise-free curves of each "
-        f"type. Ours learns from {per_type}, with the noise that it is tested at."
+        "paper's recipe learns without noise, and ours with the noise that it is tested at. The "
+        "counts of curves include those for validation."
     )
     paper = jax.jit(partial(paper_answers, system.networks))
-    scores = {("paper's recipe", noise): score(paper, test, noise) for noise in NOISE}
-    curves = standard_examples(per_type + tested, 2 * _SEED + 2).split(per_type, tested)
-    for noise in NOISE:
-        # Noise hides the fine detail that a long training would learn.
-        best = train_best(
-            curves[0],
-            curves[1],
-            noise,
-            hidden,
-            epochs // 2 if noise and not options.quick else epochs,
-        )
-        scores["our recipe", noise] = score(best, test, noise)
+    count = system.record.settings["examples"] // len(TYPES)
+    scores = {("The paper's", count, noise): score(paper, test, noise) for noise in NOISE}
+    # With the paper's count, ours gets the very curves that the paper's recipe had.
+    for (learnt, held, epochs), seed in ((few, 2 * _SEED), (many, 2 * _SEED + 2)):
+        curves = standard_examples(learnt + held, seed).split(learnt, held)
+        for noise in NOISE:
+            # Noise hides the fine detail that a long training would learn.
+            best = train_best(curves[0], curves[1], noise, hidden, epochs // 2 if noise else epochs)
+            scores["Ours", learnt + held, noise] = score(best, test, noise)
 
     _summarise(report, scores)
-    _compare_tuning(report, system, learnt, test)
     report.figure("confusion", _confusion_figure(scores))
-    for (recipe, noise), found in scores.items():
-        _tabulate(report, f"{recipe}, {noise:.0%} noise", found)
+    for (recipe, count, noise), found in scores.items():
+        if noise in (0, 0.05):
+            _tabulate(report, f"{recipe}, {count} curves a type, {noise:.0%} noise", found)
     report.processor_time()
 
 
-def _summarise(report: _report.Report, scores: dict[tuple[str, float], Scores]) -> None:
-    header = ["recipe", "noise", "types right, %", "mean correlation", "published met, of 56"]
+def _summarise(report: _report.Report, scores: dict[Setting, Scores]) -> None:
+    header = ["Recipe", "Curves a type", "Noise", "Types right, %", "Mean correlation"]
     report.table(
-        f"Summary (the published correlations average {PUBLISHED.mean():.3f}, without noise)",
-        [*header, "the same, with the classifier choosing the regressor"],
+        "Summary",
+        [*header, "Published met, of 56", "The same, by the classifier's type"],
         [
-            [
-                recipe,
-                f"{noise:.0%}",
-                f"{np.diag(found.confusion).mean():.2f}",
-                f"{found.by_true_type.mean():.3f}",
-                np.sum(found.by_true_type >= PUBLISHED),
-                np.sum(found.by_classifier >= PUBLISHED),
-            ]
-            for (recipe, noise), found in scores.items()
+            ["Published", 250, "0%", "not given", f"{PUBLISHED.mean():.3f}", "", ""],
+            *(
+                [
+                    recipe,
+                    count,
+                    f"{noise:.0%}",
+                    f"{np.diag(found.confusion).mean():.2f}",
+                    f"{found.by_true_type.mean():.3f}",
+                    np.sum(found.by_true_type >= PUBLISHED),
+                    np.sum(found.by_classifier >= PUBLISHED),
+                ]
+                for (recipe, count, noise), found in scores.items()
+            ),
         ],
     )
-
-
-def _compare_tuning(
-    report: _report.Report, system: NetworkSet, learnt: Examples, test: Examples
-) -> None:
-    """Rivals of each regressor, with the curves, the first weights and the batches that it had."""
-    networks, settings = system.networks, system.record.settings
-    trials, epochs = settings["population"] * settings["generations"], settings["epochs"]
-    searches: list[Any] = [*([c] for c in UNTUNED.values()), solvers.Genetic.paper(trials, 1)]
-    errors, rows = [], []
-    for kind, name in enumerate(TYPES):
-        key = jax.random.fold_in(jax.random.key(_SEED), kind)
-        curves, judges = learnt[type_of(learnt.targets) == kind].split(85, 15)
-        rivals = [tune(curves, s, key=key, validation=judges, epochs=epochs)[0] for s in searches]
-        own = test[type_of(test.targets) == kind]
-        scale = np.ptp(curves.targets, axis=0) / 2
-        errors.append(
-            [
-                np.mean(((net(own.inputs) - own.targets) / scale) ** 2)
-                for net in [*rivals, networks[name]]
-            ]
-        )
-        rows.append(
-            [
-                name,
-                *(f"{error:.4f}" for error in errors[-1]),
-                _in_words(Choice(**settings["tuned"][name])),
-            ]
-        )
-    report.table(
-        f"Tuning: test error (mean square, scaled), {trials} trials of {epochs} epochs",
-        ["type", *UNTUNED, "random search", "genetic", "the genetic choice"],
-        [*rows, ["mean", *(f"{error:.4f}" for error in np.mean(errors, axis=0)), ""]],
-    )
-    report.text(" ".join(f"{name.capitalize()}: {_in_words(c)}." for name, c in UNTUNED.items()))
-
-
-def _in_words(choice: Choice) -> str:
-    units = "-".join(map(str, choice.hidden))
-    return f"{units} units, rate {choice.learning_rate:.2g}, momentum {choice.momentum:.2f}"
 
 
 def _tabulate(report: _report.Report, title: str, found: Scores) -> None:
@@ -182,12 +137,12 @@ def _tabulate(report: _report.Report, title: str, found: Scores) -> None:
     )
 
 
-def _confusion_figure(scores: dict[tuple[str, float], Scores]) -> Any:
-    figure = new_figure(12, 6.4, "Chosen type (across) for each true type (down), %")
-    panels = figure.subplots(2, len(NOISE), sharex=True, sharey=True).ravel()
-    for axes, ((recipe, noise), found) in zip(panels, scores.items(), strict=True):
+def _confusion_figure(scores: dict[Setting, Scores]) -> Any:
+    figure = new_figure(12, 9.4, "Chosen type (across) for each true type (down), %")
+    panels = figure.subplots(3, len(NOISE), sharex=True, sharey=True).ravel()
+    for axes, ((recipe, count, noise), found) in zip(panels, scores.items(), strict=True):
         axes.imshow(found.confusion, cmap="Blues", vmin=0, vmax=100)
-        axes.set(title=f"{recipe}, {noise:.0%} noise")
+        axes.set(title=f"{recipe}, {count}, {noise:.0%} noise")
         axes.set_xticks(range(len(TYPES)), TYPES)
         axes.set_yticks(range(len(TYPES)), TYPES)
         for row, column in np.argwhere(found.confusion >= 0.5):

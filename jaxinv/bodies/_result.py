@@ -27,8 +27,8 @@ class Fit(Described):
         note: What else a user should know, or "".
         ranges: m, the 5% and 95% points of the posterior by name, if it was sampled.
         samples: m, some posterior draws by name.
-        rhat: The worst R-hat of any parameter. Near 1, the chains agree.
-        effective_samples: The least effective sample size of any parameter.
+        rhat: The worst R-hat of any parameter. Near 1, the sampler's rounds or chains agree.
+        effective_samples: How many independent draws they are worth, for the worst parameter.
     """
 
     body: Body

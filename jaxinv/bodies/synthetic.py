@@ -1,5 +1,6 @@
 """Synthetic bodies and profiles: the standard problem, and the wider one for training."""
 
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import jax
@@ -7,6 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Bool, Float
 
+from jaxinv._errors import InputError
 from jaxinv.batch.chunks import map_chunks
 from jaxinv.batch.devices import spread
 from jaxinv.bodies._forward import KERNELS, MGAL_PER_DENSITY_METRE
@@ -16,8 +18,14 @@ __all__ = ["DENSITY", "Bodies", "standard_bodies", "standard_profiles"]
 
 DENSITY = -300.0  # kg/m³, salt in sediments
 STATIONS = 201
-STANDARD_RANGES = {"depth": (500, 6500), "radius": (100, 1600), "height": (2500, 7500)}
+Ranges = Mapping[str, tuple[float, float]]
+STANDARD_RANGES: dict[str, tuple[float, float]] = {
+    "depth": (500, 6500),
+    "radius": (100, 1600),
+    "height": (2500, 7500),
+}
 WIDE_RANGES = {"radius / depth": (0.01, 6), "height / depth": (0.1, 40)}
+_MOST_RADIUS = 0.8  # depths
 
 
 class Bodies(NamedTuple):
@@ -32,16 +40,24 @@ class Bodies(NamedTuple):
     height: Float[np.ndarray, " bodies"]
 
 
-def standard_bodies(rng: np.random.Generator, count: int) -> Bodies:
+def standard_bodies(
+    rng: np.random.Generator, count: int, ranges: Ranges = STANDARD_RANGES
+) -> Bodies:
     """Spheres and cylinders in turn, with uniform sizes and the radius under 0.8 depths.
 
-    Depths are 500 to 6500 m, radii 100 to 1600 m, and heights 2500 to 7500 m.
+    Depths are 500 to 6500 m, radii 100 to 1600 m, and heights 2500 to 7500 m, unless `ranges`
+    gives others by these names.
     """
-    depth, radius, height = (
-        rng.uniform(*ends, 3 * count + 20) for ends in STANDARD_RANGES.values()
-    )
-    kept = np.flatnonzero(radius < 0.8 * depth)[:count]
-    return Bodies(np.arange(count) % 2 == 1, depth[kept], radius[kept], height[kept])
+    ends, kept = [*(STANDARD_RANGES | dict(ranges)).values()], np.empty((3, 0))
+    while kept.shape[1] < count:
+        drawn = np.array([rng.uniform(low, high, 3 * count + 20) for low, high in ends])
+        buried = drawn[1] < _MOST_RADIUS * drawn[0]
+        if buried.mean() < 0.02:
+            raise InputError(
+                f"radii must stay under {_MOST_RADIUS} depths, which these ranges hardly allow"
+            )
+        kept = np.hstack([kept, drawn[:, buried]])
+    return Bodies(np.arange(count) % 2 == 1, *kept[:, :count])
 
 
 def standard_profiles(rng: np.random.Generator, bodies: Bodies, noise: float) -> list[Profile]:
@@ -50,9 +66,9 @@ def standard_profiles(rng: np.random.Generator, bodies: Bodies, noise: float) ->
     return _profiles(rng, bodies, x, np.full(len(x), noise), np.full(len(x), STATIONS))
 
 
-def wide_bodies(rng: np.random.Generator, count: int) -> Bodies:
+def wide_bodies(rng: np.random.Generator, count: int, ranges: Ranges = STANDARD_RANGES) -> Bodies:
     """Half standard, and half log-uniform in `WIDE_RANGES`; spheres stay under the ground."""
-    bodies = standard_bodies(rng, count)
+    bodies = standard_bodies(rng, count, ranges)
     radius, height = (
         rng.uniform(np.log(low), np.log(high), count) for low, high in WIDE_RANGES.values()
     )

@@ -177,12 +177,20 @@ def train(
     search: Annotated[
         bool, flag("Choose the cylinder's network among five sizes.", None, "--search")
     ] = False,
+    depth: Annotated[
+        str | None, flag("Of the bodies, in m. Default: 500,6500.", "LOW,HIGH")
+    ] = None,
+    radius: Annotated[str | None, flag("In m. Default: 100,1600.", "LOW,HIGH")] = None,
+    height: Annotated[
+        str | None, flag("Of cylinders, in m. Default: 2500,7500.", "LOW,HIGH")
+    ] = None,
     seed: options.Seed = 0,
     overwrite: options.Overwrite = False,
 ) -> None:
     """Train the three networks, for `invert --network FILE`.
 
     Nobody has to: the defaults make the shipped ones, which serve every scale and density.
+    The paper's networks need ranges that cover the body.
     """
     start_jax()
     from jaxinv import bodies
@@ -193,6 +201,8 @@ def train(
         "search": search,
         "seed": seed,
     }
+    for name, ends in {"depth": depth, "radius": radius, "height": height}.items():
+        settings[name] = None if ends is None else options.numbers(ends, f"--{name}")
     work = partial(
         bodies.train, recipe.value, hidden=options.hidden_sizes(hidden or None), **settings
     )

@@ -1,71 +1,36 @@
-"""Posterior samples of a least-squares problem, under a uniform prior on the unit cube.
+"""Posterior samples by Metropolis chains, for where importance sampling finds too few.
 
 Such posteriors are thin, curved and often in several pieces. So a population is first annealed
-from the prior, and then shapes the proposals of Metropolis chains that can jump between pieces.
+from the prior, and then shapes the proposals of chains that can jump between pieces.
 """
-
-from collections.abc import Callable
-from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 from jax import Array
 
-from jaxinv.batch.devices import on_accelerator
-from jaxinv.core.metropolis import Walkers, mixture_around, sweep
-from jaxinv.core.objective import Linearise
+from jaxinv.core.draws import DRAWS, Draws, Target
+from jaxinv.core.metropolis import Walkers, sweep
+from jaxinv.core.mixture import mixture_around
 
 _PARTICLES = 256
 _COMPONENTS = 64
 _SWEEPS_PER_TEMPERATURE = 3
 _MOST_TEMPERATURES = 60
 _CHAINS = 16
-_DRAWS = 256
+_LENGTH = DRAWS // _CHAINS
 _THINNING = (2, 6, 18, 40)  # of successive rounds
 _WANTED_RHAT, _WANTED_SAMPLES = 1.03, 400
 
 
-class Chains(NamedTuple):
-    samples: Array  # (draws, parameters)
-    rhat: Array  # the worst of any parameter
-    effective_samples: Array  # the least of any parameter
-    least_misfit: Array  # of the last draw of any chain
-
-
-def sample_cube(
-    misfit: Callable[[Array], Array],
-    linearise: Linearise,
-    best: Array,
-    scale: Any,
-    key: Array,
-    free: Array | None = None,
-) -> Chains:
-    """Sample the density exp(−misfit / (2 scale²)) over the unit cube, in one compiled program.
-
-    Args:
-        misfit: The sum of squared residuals; infinite where the prior excludes a point.
-        linearise: The residuals and their Jacobian, which only shape the proposals.
-        best: The best fit known. Some chains start there, so that it cannot be overlooked.
-        free: Which coordinates vary; the others stay at `best`.
-
-    Rounds of growing length run until the chains have mixed. All but the last are warm-up.
-    """
+def by_chains(target: Target, key: Array) -> Draws:
+    """Rounds of growing length run until the chains have mixed. All but the last are warm-up."""
     from blackjax import diagnostics
 
-    free = jnp.ones(len(best), bool) if free is None else free
-    misfits = jax.jit(
-        lambda points: jnp.nan_to_num(jax.vmap(misfit)(points), nan=jnp.inf, posinf=jnp.inf)
-    )
-    linearise = jax.jit(linearise)
-    # On a CPU the default generator is a loop, which would cost more than the forward operator.
-    # This one is not, but JAX fails to compile it for several devices.
-    if jax.local_device_count() == 1 and not on_accelerator():
-        key = jax.random.key(jax.random.bits(key, dtype="uint32"), impl="philox4x32")
+    misfits, linearise, best, free, sharpness = target
     anneal_key, chain_key = jax.random.split(key)
-    sharpness = jnp.asarray(1 / scale**2, best.dtype)
-    population = _anneal(misfits, linearise, best, free, sharpness, anneal_key)
+    population = _anneal(target, anneal_key)
 
-    def another_round(state: tuple[Array, Walkers, Chains]) -> tuple[Array, Walkers, Chains]:
+    def another_round(state: tuple[Array, Walkers, Draws]) -> tuple[Array, Walkers, Draws]:
         number, walkers, earlier = state
         pool = earlier.samples[:: len(earlier.samples) // _PARTICLES]
         centres = pool[:: _PARTICLES // _COMPONENTS].at[0].set(best)
@@ -76,7 +41,7 @@ def sample_cube(
             walkers = sweep(walkers, misfits, sharpness, mixture, pool, free, thinning, draw_key)
             return walkers, walkers.position
 
-        keys = jax.random.split(jax.random.fold_in(chain_key, number), _DRAWS)
+        keys = jax.random.split(jax.random.fold_in(chain_key, number), _LENGTH)
         walkers, draws = jax.lax.scan(draw, walkers, keys)
         # Each chain is split in two, so that a drift shows as disagreement.
         halves = jnp.concatenate(jnp.split(draws, 2), axis=1)
@@ -87,33 +52,26 @@ def sample_cube(
         return (
             number + 1,
             walkers,
-            Chains(samples, rhat, size.astype(best.dtype), walkers.misfit.min()),
+            Draws(samples, rhat, size.astype(best.dtype), walkers.misfit.min()),
         )
 
-    def unfinished(state: tuple[Array, Walkers, Chains]) -> Array:
+    def unfinished(state: tuple[Array, Walkers, Draws]) -> Array:
         number, _, last = state
         enough = (last.rhat <= _WANTED_RHAT) & (last.effective_samples >= _WANTED_SAMPLES)
         return (number < len(_THINNING)) & ~enough
 
     starts = population[:: _PARTICLES // _CHAINS].at[:2].set(best)
     nothing = jnp.zeros((), best.dtype)
-    annealed = Chains(
-        jnp.repeat(population, _CHAINS * _DRAWS // _PARTICLES, 0), nothing, nothing, nothing
-    )
+    annealed = Draws(jnp.repeat(population, DRAWS // _PARTICLES, 0), nothing, nothing, nothing)
     start = (jnp.int32(0), Walkers(starts, misfits(starts)), annealed)
     return jax.lax.while_loop(unfinished, another_round, start)[2]
 
 
-def _anneal(
-    misfits: Callable[[Array], Array],
-    linearise: Linearise,
-    best: Array,
-    free: Array,
-    final: Array,
-    key: Array,
-) -> Array:
+def _anneal(target: Target, key: Array) -> Array:
     """Carry a population from the prior to the posterior, by sequential Monte Carlo."""
     from blackjax.smc import resampling
+
+    misfits, linearise, best, free, final = target
 
     def cool(state: tuple[Array, Walkers, Array]) -> tuple[Array, Walkers, Array]:
         number, walkers, sharpness = state

@@ -7,12 +7,8 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from jaxinv._numerics import einsum, matmul
-from jaxinv.core.objective import Linearise
-from jaxinv.core.small import cholesky, solve_triangular
+from jaxinv.core.mixture import Mixture
 
-# How far a component reaches where the data say nothing. Short ones follow a curved valley.
-_REACHES = (0.04, 0.08, 0.08, 0.2)
 _INFLATION = 1.1
 _SHORTEST_STRIDE = 0.02
 
@@ -20,42 +16,6 @@ _SHORTEST_STRIDE = 0.02
 class Walkers(NamedTuple):
     position: Array  # (walkers, parameters)
     misfit: Array
-
-
-class Mixture(NamedTuple):
-    """Equally likely Gaussians. `(x − mean) @ whitening` is a standard normal vector."""
-
-    mean: Array  # (components, parameters)
-    whitening: Array
-    colouring: Array  # the inverse of whitening
-
-    def log_density(self, points: Array) -> Array:
-        offset = einsum("ki,kij->jk", self.mean, self.whitening)
-        white = einsum("wi,kij->wjk", points, self.whitening) - offset
-        volume = jnp.log(jnp.diagonal(self.whitening, axis1=1, axis2=2)).sum(axis=1)
-        squares = sum(white[:, index] ** 2 for index in range(points.shape[1]))
-        return jax.nn.logsumexp(volume - squares / 2, axis=1)
-
-
-def mixture_around(centres: Array, linearise: Linearise, sharpness: Array, free: Array) -> Mixture:
-    """The Gauss–Newton approximation of the density near each of `centres`."""
-    identity = jnp.eye(centres.shape[1], dtype=centres.dtype)
-
-    def component(pair: tuple[Array, Array]) -> Mixture:
-        centre, reach = pair
-        residual, jacobian = (jnp.nan_to_num(a, posinf=0, neginf=0) for a in linearise(centre))
-        jacobian = jacobian * free
-        normal = sharpness * matmul(jacobian.T, jacobian)
-        floor = reach**-2 + 10 * jnp.finfo(normal.dtype).eps * jnp.trace(normal)
-        whitening = cholesky(normal + floor * identity)
-        colouring = solve_triangular(whitening, identity, lower=True)
-        step = matmul(matmul(colouring, sharpness * matmul(residual, jacobian)), colouring)
-        return Mixture(
-            jnp.clip(centre - step, 0, 1), whitening / _INFLATION, colouring * _INFLATION
-        )
-
-    reaches = jnp.resize(jnp.array(_REACHES, centres.dtype), centres.shape[:1])
-    return jax.lax.map(component, (centres, reaches))  # no vmap: see `in_parallel`
 
 
 def sweep(
@@ -94,8 +54,9 @@ def sweep(
 
         def jump() -> tuple[Array, Array]:
             chosen, normal = pick(0, mixture.mean), jax.scipy.special.ndtri(uniform[:, 3:]) * free
-            drawn = mixture.mean[chosen] + jnp.sum(normal[..., None] * mixture.colouring[chosen], 1)
-            here, there = jnp.split(mixture.log_density(jnp.vstack([walkers.position, drawn])), 2)
+            step = jnp.sum(normal[..., None] * mixture.colouring[chosen], 1)
+            drawn = mixture.mean[chosen] + _INFLATION * step
+            here, there = jnp.split(_log_density(mixture, jnp.vstack([walkers.position, drawn])), 2)
             return drawn, here - there
 
         def stride() -> tuple[Array, Array]:
@@ -109,3 +70,8 @@ def sweep(
         return jax.vmap(accept)(keys[:-1], walkers, new, odds)
 
     return jax.lax.fori_loop(0, 2 * sweeps, move, walkers)
+
+
+def _log_density(mixture: Mixture, points: Array) -> Array:
+    squares = mixture.squared_distances(points) / _INFLATION**2
+    return jax.nn.logsumexp(mixture.log_heights - squares / 2, axis=1)

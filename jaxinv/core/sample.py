@@ -1,5 +1,6 @@
 """The range of models that fit: draws from the posterior."""
 
+from functools import partial
 from typing import Any
 
 import equinox as eqx
@@ -10,16 +11,19 @@ from jaxtyping import ArrayLike, Float, Int, PRNGKeyArray, PyTree
 
 from jaxinv._checks import check_key, check_range, check_type
 from jaxinv._errors import InputError
-from jaxinv._numerics import is_known, no_derivative, quick_jit
+from jaxinv._numerics import is_known, no_derivative, quick_jit, when
 from jaxinv.batch.threads import on_one_blas_thread
 from jaxinv.core import verdict
-from jaxinv.core.annealing import sample_cube
+from jaxinv.core.annealing import by_chains
+from jaxinv.core.draws import Target, quick_key
+from jaxinv.core.importance import by_importance
 from jaxinv.core.objective import Objective
 from jaxinv.core.problem import Problem
 from jaxinv.core.status import Status
 
 MOST_RHAT = 1.05
 LEAST_EFFECTIVE_SAMPLES = 100
+_LEAST_WEIGHTED_SAMPLES = 200  # more, as heavy weights make their own count uncertain
 DRAWS_KEPT = 200  # about this many, in a method's result
 _MOST_PARAMETERS = 64
 
@@ -29,8 +33,8 @@ class Posterior(eqx.Module):
 
     Attributes:
         draws: The model's pytree, with a leading axis of 4096 draws.
-        rhat: The worst R-hat of any parameter. Near 1, the chains agree.
-        effective_samples: The least effective sample size of any parameter.
+        rhat: The worst R-hat of any parameter. Near 1, the sampler's rounds or chains agree.
+        effective_samples: How many independent draws they are worth, for the worst parameter.
         status: CONVERGED; NOT_MIXED if the chains disagree; TARGET_NOT_REACHED if the draws do not
             fit within the errors, so that their spread is too narrow; or FAILED.
     """
@@ -67,11 +71,12 @@ def sample(
     if (part := problem._unbounded()) is not None:
         raise InputError(f"the prior needs finite lower and upper bounds, which {part} lacks")
     inputs = no_derivative((problem, error_scale), "posterior draws have no derivative")
-    return _sampled(*inputs, key)
+    first = sampled_by_importance(*inputs, key)
+    unsure = (first.status == Status.NOT_MIXED) | (first.status == Status.FAILED)
+    return when(unsure, lambda: sampled_by_chains(*inputs, key), lambda: first)
 
 
-@quick_jit
-def _sampled(problem: Problem, scale: Any, key: Array) -> Posterior:
+def _sampled(problem: Problem, scale: Any, key: Array, chains: bool) -> Posterior:
     objective = Objective.of(problem)
     if len(objective.start) > _MOST_PARAMETERS:
         raise InputError(
@@ -84,22 +89,33 @@ def _sampled(problem: Problem, scale: Any, key: Array) -> Posterior:
         return residual, jacobian * extent
 
     best = (objective.start - lower) / jnp.where(extent > 0, extent, 1)
-    found = sample_cube(
-        lambda unit: objective.misfit(lower + unit * extent),
-        linearise,
-        best,
-        scale,
-        key,
-        extent > 0,
+    target = Target.of(
+        lambda unit: objective.misfit(lower + unit * extent), linearise, best, extent > 0, scale
     )
+    found = (by_chains if chains else by_importance)(target, quick_key(key))
     fits = ~verdict.beyond_noise(found.least_misfit / scale**2, objective.count) | objective.robust
     stop = jnp.where(jnp.isfinite(found.least_misfit), Status.CONVERGED, Status.FAILED)
-    mixed = (found.rhat <= MOST_RHAT) & (found.effective_samples >= LEAST_EFFECTIVE_SAMPLES)
+    least = LEAST_EFFECTIVE_SAMPLES if chains else _LEAST_WEIGHTED_SAMPLES
+    mixed = (found.rhat <= MOST_RHAT) & (found.effective_samples >= least)
     status = verdict.qualified(verdict.status_of(stop, fits, 0), Status.NOT_MIXED, ~mixed)
     draws = jax.vmap(problem._model)(lower + found.samples * extent)
     return Posterior(draws, found.rhat, found.effective_samples, status)
 
 
+sampled_by_importance = quick_jit(partial(_sampled, chains=False))
+sampled_by_chains = quick_jit(partial(_sampled, chains=True))
+
+
 def percentiles(draws: Array) -> Array:
     """The 5% and 95% points over the first axis, along a new last axis."""
-    return jnp.moveaxis(jnp.quantile(draws, jnp.array([0.05, 0.95], draws.dtype), axis=0), 0, -1)
+    rows, (rank, share) = jnp.moveaxis(draws, 0, -1), divmod(0.05 * (len(draws) - 1), 1)
+    # Sorting would take a third as long as sampling. `top_k` is quick, but only in float32.
+    keys = (rows - rows[..., :1]).astype("float32")
+
+    def from_end(keys: Array) -> Array:
+        # Merged with the slice, it would become a sort again.
+        _, order = jax.lax.optimization_barrier(jax.lax.top_k(keys, int(rank) + 2))
+        pair = jnp.take_along_axis(rows, order[..., -2:], axis=-1)
+        return pair[..., 0] + share * (pair[..., 1] - pair[..., 0])
+
+    return jnp.stack([from_end(-keys), from_end(keys)], axis=-1)

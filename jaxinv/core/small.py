@@ -11,6 +11,7 @@ from jax import Array
 from jaxinv.batch.devices import on_accelerator
 
 MOST_ELIMINATED = 12
+_LANES = 32
 
 
 def _never_batched_on_a_cpu(function: Callable[..., Any]) -> Callable[..., Any]:
@@ -50,3 +51,26 @@ def solve_positive(matrix: Array, right: Array) -> Array:
         is_pivot = (jnp.arange(size) == pivot)[:, None]
         rows = jnp.where(is_pivot, leading, rows[:, 1:] - rows[:, :1] * leading)
     return rows.reshape(right.shape)
+
+
+def factors_of(matrix: Array) -> tuple[Array, Array]:
+    """The lower Cholesky factor of a symmetric positive definite matrix, and its inverse."""
+    size = len(matrix)
+    identity = jnp.eye(size, dtype=matrix.dtype)
+    if size > MOST_ELIMINATED:
+        lower = cholesky(matrix)
+        return lower, solve_triangular(lower, identity, lower=True)
+    rows, index = jnp.hstack([matrix, identity]), jnp.arange(size)[:, None]
+
+    def eliminate(pivot: Array, rows: Array) -> Array:
+        root = jnp.sqrt(rows[pivot, pivot])
+        leading, shares = rows[pivot] / root, rows[:, pivot, None] / root
+        return jnp.where(index == pivot, leading, rows - (index > pivot) * shares * leading)
+
+    rows = jax.lax.fori_loop(0, size, eliminate, rows)
+    return jnp.tril(rows[:, :size].T), rows[:, size:]
+
+
+def map_small(function: Callable[[Any], Any], items: Any, size: int) -> Any:
+    """Map work on systems of this size: side by side, unless it calls LAPACK, which could hang."""
+    return jax.lax.map(function, items, batch_size=None if size > MOST_ELIMINATED else _LANES)

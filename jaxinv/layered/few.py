@@ -106,9 +106,11 @@ class Layers(Method):
     def _tempers(self) -> bool:
         return self.layers != "auto"
 
-    def _uncertainty(self, curve: Curve, fit: Fit, key: Array) -> tuple[Uncertainty, Array]:
+    def _uncertainty(
+        self, curve: Curve, fit: Fit, key: Array, chains: bool
+    ) -> tuple[Uncertainty, Array]:
         problem = FewLayers(curve, self._bounds.around(curve), fit.details.get("layers"))
-        return sample_layers(problem, fit, key)
+        return sample_layers(problem, fit, key, chains)
 
     def _settings(self) -> dict[str, Any]:
         limits = {

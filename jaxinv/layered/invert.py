@@ -96,10 +96,7 @@ def described(
     note[~live] = f"fewer than {FEWEST_DATA} usable readings"
     ranges = None
     if uncertainty:
-        given = (curves, fit), method, np.uint32(seed)
-        ranges, sampling = _blanked(
-            map_loops(ranges_of_one, *given, chunk=1, progress=progress, live=found), found
-        )
+        ranges, sampling = _blanked(_ranges(curves, fit, method, seed, progress, found), found)
         flags |= flagged(Flag.WIDENED_ERRORS, ranges.error_scale > 1)
         for row in np.flatnonzero(ranges.error_scale > 1):
             add_note(
@@ -121,13 +118,24 @@ def _fits(curves: Curve, method: Method, seed: int, progress: Progress | None = 
     return map_chunks(_fit_vectorised, *given, chunk=512, progress=progress)
 
 
+def _ranges(
+    curves: Curve, fit: Fit, method: Method, seed: int, progress: Progress | None, live: np.ndarray
+) -> tuple[Uncertainty, np.ndarray]:
+    """The chains are slow to compile and to run, so they get only the curves that need them."""
+    shared = method, np.uint32(seed)
+    found = map_loops(ranges_of_one, (curves, fit), *shared, chunk=1, progress=progress, live=live)
+    if len(rows := np.flatnonzero(found[1] == Status.NOT_MIXED)):
+        put(found, rows, map_loops(chains_of_one, subset((curves, fit), rows), *shared, chunk=1))
+    return found
+
+
 def _tempered(curves: Curve, fit: Fit, method: Method) -> Fit:
     if method._tempers() and len(rows := np.flatnonzero(fit.flags & Flag.EXTREME_LAYER)):
         put(fit, rows, map_loops(temper_one, subset((curves, fit), rows), method))
     return fit
 
 
-def put(whole: Fit, rows: np.ndarray, part: Fit) -> None:
+def put(whole: Any, rows: np.ndarray, part: Any) -> None:
     """Replace some rows of a batch, in place."""
     for into, values in zip(jax.tree.leaves(whole), jax.tree.leaves(part), strict=True):
         into[rows] = values
@@ -160,7 +168,13 @@ def temper_one(item: tuple[Curve, Fit], method: Method) -> Fit:
 def ranges_of_one(
     item: tuple[Curve, Fit], method: Method, seed: Array
 ) -> tuple[Uncertainty, Array]:
-    return method._uncertainty(*item, jax.random.key(seed))
+    return method._uncertainty(*item, jax.random.key(seed), chains=False)
+
+
+def chains_of_one(
+    item: tuple[Curve, Fit], method: Method, seed: Array
+) -> tuple[Uncertainty, Array]:
+    return method._uncertainty(*item, jax.random.key(seed), chains=True)
 
 
 def depth_of_one(item: tuple[Curve, LayeredEarth]) -> Array:

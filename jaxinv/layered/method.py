@@ -48,8 +48,13 @@ class Method(eqx.Module):
         """Solve it, under jit. Every curve gets the same key, whatever its batch."""
 
     @abstractmethod
-    def _uncertainty(self, curve: Curve, fit: Fit, key: Array) -> tuple[Uncertainty, Array]:
-        """The ranges about one fit, and the status of their sampling, under jit."""
+    def _uncertainty(
+        self, curve: Curve, fit: Fit, key: Array, chains: bool
+    ) -> tuple[Uncertainty, Array]:
+        """The ranges about one fit, and the status of their sampling, under jit.
+
+        Samples come from Metropolis `chains`, or else from importance sampling.
+        """
 
     @abstractmethod
     def _settings(self) -> dict[str, Any]:

@@ -6,18 +6,21 @@ from jax import Array
 from jaxinv._numerics import matmul
 from jaxinv.core.appraisal import appraise_damped
 from jaxinv.core.objective import Objective
-from jaxinv.core.sample import DRAWS_KEPT, percentiles, sample
+from jaxinv.core.sample import DRAWS_KEPT, percentiles, sampled_by_chains, sampled_by_importance
 from jaxinv.core.verdict import error_scale
 from jaxinv.layered.method import Fit
 from jaxinv.layered.problems import FewLayers
 from jaxinv.layered.uncertainty import Uncertainty, quantities
 
 
-def sample_layers(problem: FewLayers, fit: Fit, key: Array) -> tuple[Uncertainty, Array]:
+def sample_layers(
+    problem: FewLayers, fit: Fit, key: Array, chains: bool
+) -> tuple[Uncertainty, Array]:
     """Sample under the prior that is uniform in the box's coordinates."""
     objective, box = Objective.of(problem), problem._box
     scale = error_scale(fit.chi2 * objective.count, objective.count, box.free.sum())
-    posterior = sample(problem, fit.earth, key=key, error_scale=scale)
+    sampled = sampled_by_chains if chains else sampled_by_importance
+    posterior = sampled(problem._ready(fit.earth), scale, key)
     draws, best = posterior.draws, problem._coordinates(fit.earth)
 
     # The uniform prior is stood in for by a Gaussian of the same variance.

@@ -97,7 +97,9 @@ class Occam(Method):
         sensed = solution._end.kept.jacobian, fit.earth.thickness, fit.chi2
         return fit._replace(investigated=curve.depth_of_investigation(*sensed))
 
-    def _uncertainty(self, curve: Curve, fit: Fit, key: Array) -> tuple[Uncertainty, Array]:
+    def _uncertainty(
+        self, curve: Curve, fit: Fit, key: Array, chains: bool
+    ) -> tuple[Uncertainty, Array]:
         problem = self._problem(curve)
         objective, model = Objective.of(problem), problem._coordinates(fit.earth)
         appraisal = problem._roughness()._appraise(

@@ -27,8 +27,8 @@ class Uncertainty(eqx.Module):
         covariance: Linearised, of ln resistivities and then any free ln thicknesses.
         resolution: Linearised, for the same parameters.
         samples: A `LayeredEarth` of posterior draws; None for Occam, as are the next two.
-        rhat: The worst R-hat of any parameter. Near 1, the chains agree.
-        effective_samples: The least effective sample size of any parameter.
+        rhat: The worst R-hat of any parameter. Near 1, the sampler's rounds or chains agree.
+        effective_samples: How many independent draws they are worth, for the worst parameter.
     """
 
     resistivity: Float[AnyArray, "*batch layers 2"]

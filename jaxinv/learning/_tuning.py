@@ -4,6 +4,7 @@ import dataclasses
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import chain
 
 import equinox as eqx
 import jax
@@ -14,7 +15,8 @@ from jaxtyping import PRNGKeyArray
 
 from jaxinv._checks import check_key, check_type, whole_number
 from jaxinv._errors import InputError
-from jaxinv.batch.devices import spread
+from jaxinv.batch.chunks import in_parallel
+from jaxinv.batch.devices import device_count, on_accelerator, spread
 from jaxinv.batch.threads import on_one_blas_thread
 from jaxinv.learning._descent import Descent
 from jaxinv.learning._examples import Examples
@@ -91,7 +93,7 @@ class Tuner:
     def tune(self, key: Array, task: Task, breeding: Genetic) -> tuple[Choice, np.ndarray]:
         """The choice of least validation loss, and that loss after each generation.
 
-        A generation trains side by side, on all devices. A single generation is a random search.
+        A generation trains on all devices and cores. A single generation is a random search.
         """
         found = _search(self, key, task, breeding)
         depth, first, second, log_rate, momentum = np.asarray(found.best).tolist()
@@ -122,23 +124,38 @@ def _train_all(tuner: Tuner, key: Array, task: Task, genes: Array) -> Run:
     return fit(trainer, task, stack, data_key)
 
 
-@eqx.filter_jit
 def _search(tuner: Tuner, key: Array, task: Task, breeding: Genetic) -> Evolution:
-    arrays, rest = eqx.partition(task, eqx.is_array)
+    """Breed on the host, so that a choice which has been tried is not trained again.
 
-    def losses(genes: Array, key: Array, arrays: Task) -> Array:
-        return _train_all(tuner, key, eqx.combine(arrays, rest), genes).validation_loss
+    With the paper's low mutation, most children of the later generations are such repeats.
+    """
+    dtype, known = task.validation.inputs.dtype, dict[tuple, float]()
+    width = breeding.population if on_accelerator() else device_count()
+
+    def train_some(choices: list[tuple]) -> list[float]:
+        genes = jnp.array(choices + choices[-1:] * (width - len(choices)), dtype)
+        return _losses(tuner, key, task, genes).tolist()[: len(choices)]
+
+    def losses(genes: Array) -> Array:
+        choices = [(d, a, b if d == 2 else a, *rest) for d, a, b, *rest in genes.tolist()]
+        new = [choice for choice in dict.fromkeys(choices) if choice not in known]
+        with jax.disable_jit(False):
+            found = in_parallel(train_some, [new[i : i + width] for i in range(0, len(new), width)])
+            known.update(zip(new, chain.from_iterable(found), strict=True))
+        return jnp.array([known[choice] for choice in choices], dtype)
 
     least, most = map(math.log, tuner.learning_rates)
     lower, upper = jnp.array(
         [[1, 1, 1, least, 0], [2, tuner.most_units, tuner.most_units, most, tuner.most_momentum]],
-        task.validation.inputs.dtype,
+        dtype,
     )
-    return evolve(
-        lambda genes: spread(losses, vectorised=True)(genes, key, arrays),
-        lower,
-        upper,
-        jax.random.fold_in(key, 2**31),
-        breeding,
-        _WHOLE_GENES,
-    )
+    with jax.disable_jit():
+        return evolve(losses, lower, upper, jax.random.fold_in(key, 2**31), breeding, _WHOLE_GENES)
+
+
+@eqx.filter_jit
+def _losses(tuner: Tuner, key: Array, task: Task, genes: Array) -> Array:
+    def of_share(genes: Array, key: Array, task: Task) -> Array:
+        return _train_all(tuner, key, task, genes).validation_loss
+
+    return spread(of_share, vectorised=True)(genes, key, task)

@@ -9,7 +9,7 @@ from jaxinv.learning._examples import simulate
 from jaxinv.learning._loop import fit
 from jaxinv.learning._marquardt import Marquardt
 from jaxinv.learning._training import Units, random_stack
-from jaxinv.learning._tuning import Tuner, _search
+from jaxinv.learning._tuning import Tuner, _losses
 from jaxinv.solvers import Genetic
 from tests.learning.problems import smooth_task, unit_noise
 from tests.lowering import assert_lowers
@@ -34,8 +34,23 @@ def test_training_lowers(trainer, units):
     assert_lowers_on_task(work, smooth_task(observe=unit_noise))
 
 
-def test_tuning_by_momentum_and_the_genetic_algorithm_lowers():
-    assert_lowers_on_task(lambda task, key: _search(TUNER, key, task, Genetic(4, 2)), smooth_task())
+def test_a_generation_of_tuning_lowers():
+    genes = np.float32([[1, 3, 3, -2, 0.5], [2, 4, 6, -3, 0.9]])
+    assert_lowers_on_task(lambda task, key: _losses(TUNER, key, task, genes), smooth_task())
+
+
+def test_tuning_trains_no_choice_twice(monkeypatch):
+    trained = []
+
+    def losses(tuner, key, task, genes):
+        trained.extend(map(tuple, genes.tolist()))
+        return np.abs(np.asarray(genes)[:, 3] + 2)
+
+    monkeypatch.setattr("jaxinv.learning._tuning._losses", losses)
+    choice, history = TUNER.tune(jax.random.key(0), smooth_task(), Genetic.paper(5, 12))
+    assert len(set(trained)) == len(trained) < 5 * 12
+    assert history[-1] == pytest.approx(min(abs(genes[3] + 2) for genes in trained))
+    assert abs(np.log(choice.learning_rate) + 2) == pytest.approx(history[-1], abs=1e-6)
 
 
 def spread_work():

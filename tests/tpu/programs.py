@@ -65,13 +65,13 @@ def soundings(method, count):
     return first_call(lambda: ves.invert(standard_survey(), np.ones((count, 22)), method=method()))
 
 
-def posteriors(count):
+def posteriors(count, sampler=layered.ranges_of_one):
     method = ves.Layers(4)
     curves = batch_of(standard_survey(), np.ones((count, 22)), None).curves(False)
     one = jax.eval_shape(layered.fit_one, jax.tree.map(lambda a: a[0], curves), method, SEED)
     fits = jax.tree.map(lambda like: np.ones((count, *like.shape), like.dtype), one)
     given = (curves, fits), method, SEED
-    return first_call(partial(chunks.map_loops, layered.ranges_of_one, *given, chunk=1))
+    return first_call(partial(chunks.map_loops, sampler, *given, chunk=1))
 
 
 def over_rows(function, rows):

@@ -4,7 +4,7 @@ import pytest
 
 from jaxinv import LayeredEarth, ves
 from jaxinv.batch.rounds import spread_loops
-from jaxinv.layered.invert import depth_of_one, fit_one, ranges_of_one
+from jaxinv.layered.invert import chains_of_one, depth_of_one, fit_one, ranges_of_one
 from jaxinv.layered.method import Fit
 from jaxinv.ves._curve import curves_of
 from jaxinv.ves.synthetic import standard_survey
@@ -45,6 +45,8 @@ def test_batched_solvers_in_the_form_that_accelerators_get(method, monkeypatch):
 def test_uncertainty(method):
     fit = Fit(EARTH, ONES[0], 1.0, np.int32(1), np.int32(0), None, {"weight": 1.0})
     assert_lowers(ranges_of_one, (CURVE, fit), method, SEED)
+    if isinstance(method, ves.Layers):
+        assert_lowers(chains_of_one, (CURVE, fit), method, SEED)
 
 
 def test_the_check_can_fail():

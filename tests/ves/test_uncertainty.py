@@ -33,10 +33,21 @@ def test_errors_that_are_too_small_are_widened():
 
 @pytest.mark.slow
 def test_chains_that_have_not_mixed_say_so(monkeypatch):
-    monkeypatch.setattr("jaxinv.core.sample.LEAST_EFFECTIVE_SAMPLES", 1e9)
+    monkeypatch.setattr("jaxinv.core.sample.MOST_RHAT", 0.5)
     # Two layers, which no other test samples, so that the program is compiled under the patch.
     result = ves.invert(SURVEY, CLEAN, 0.5, method=ves.Layers(2, starts=2), uncertainty=True)
     assert (result.status, "not mixed" in result.note) == ("not_mixed", True)
+
+
+@pytest.mark.slow
+def test_the_chains_take_over_when_too_few_weighted_draws_count(monkeypatch):
+    monkeypatch.setattr("jaxinv.core.sample._LEAST_WEIGHTED_SAMPLES", 1e9)
+    # One layer, for the same reason. Its posterior is a Gaussian about the mean of ln ρa.
+    curves = np.full((2, 22), [[10.0], [100.0]])
+    result = ves.invert(SURVEY, curves, 0.1, method=ves.Layers(1), uncertainty=True)
+    assert list(result.status) == ["converged"] * 2
+    deviations = np.log(result.uncertainty.resistivity[:, 0] / curves[:, :1]) * 22**0.5 / 0.1
+    np.testing.assert_allclose(deviations, [[-1.645, 1.645]] * 2, atol=0.25)
 
 
 def test_the_command_writes_ranges(cli, tmp_path):

@@ -9,7 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxinv import learning
-from jaxinv._checks import check_choice
+from jaxinv._checks import check_choice, finite_floats
 from jaxinv._errors import InputError
 from jaxinv.batch.chunks import Progress, share_of
 from jaxinv.batch.threads import on_one_blas_thread
@@ -30,6 +30,7 @@ MAX_EXAMPLES = 500_000
 
 _DEFAULTS = {"best": (60_000, 200), "paper": (2_000, 300)}
 _HIDDEN = (32, 32)
+_LEAST_SIZE, _MOST_SIZE = 0.1, 100_000
 
 
 class Measured(NamedTuple):
@@ -49,6 +50,9 @@ def train(
     search: bool = False,
     seed: int = 0,
     progress: Progress | None = None,
+    depth: Sequence[float] | None = None,
+    radius: Sequence[float] | None = None,
+    height: Sequence[float] | None = None,
 ) -> NetworkSet:
     """What `jaxinv bodies train` does: `train().save(path)` gives a file for `invert(network=)`.
 
@@ -58,6 +62,8 @@ def train(
         hidden: Units in each hidden layer, in place of the recipe's.
         search: Choose the cylinder's network among five sizes, which `record.settings` lists.
         progress: Called with steps that sum to 100.
+        depth, radius, height: The least and the most in m, in place of 500 to 6500, 100 to 1600
+            and 2500 to 7500. The paper's networks answer only within their ranges.
     """
     check_choice("the recipe", recipe, tuple(RECIPES))
     count, epochs = (
@@ -66,8 +72,9 @@ def train(
     )
     if not 100 <= count <= MAX_EXAMPLES:
         raise InputError(f"--examples takes 100 to {MAX_EXAMPLES:,}, not {count:,}")
+    ranges = _checked_ranges(depth=depth, radius=radius, height=height)
     rng, paper = np.random.default_rng([seed, 1]), recipe == "paper"
-    training, validation = (_examples(rng, size, paper) for size in (count, count // 5))
+    training, validation = (_examples(rng, size, paper, ranges) for size in (count, count // 5))
     by_task, report = {}, share_of(progress, len(TASKS))
     for name, key in zip(TASKS, jax.random.split(jax.random.key(seed), len(TASKS)), strict=True):
         settings, held_out = _settings(name, paper, epochs), _rows(recipe, name, validation)
@@ -83,11 +90,11 @@ def train(
             by_task[name] = calibrate(
                 by_task[name], held_out.inputs, held_out.targets.argmax(axis=1)
             )
-    test = _examples(np.random.default_rng([seed, 2]), min(count // 5, 2000), True)
+    test = _examples(np.random.default_rng([seed, 2]), min(count // 5, 2000), True, ranges)
     record = Record(
         method="bodies",
         survey={"stations": synthetic.STATIONS if paper else "11 to 256, uneven and off centre"},
-        prior=synthetic.STANDARD_RANGES | ({} if paper else synthetic.WIDE_RANGES),
+        prior=ranges | ({} if paper else synthetic.WIDE_RANGES),
         noise={"most": 0.0 if paper else MOST_NOISE},
         seed=seed,
         scores=scores(Networks(recipe, by_task), test),
@@ -95,6 +102,21 @@ def train(
         | ({"searched": SEARCHED_HIDDEN} if search else {}),
     )
     return NetworkSet(by_task, record)
+
+
+def _checked_ranges(**given: Sequence[float] | None) -> dict[str, tuple[float, float]]:
+    ranges = dict(synthetic.STANDARD_RANGES)
+    for name, ends in given.items():
+        if ends is None:
+            continue
+        values = finite_floats(f"the range of {name}", ends)
+        if values.shape != (2,) or not _LEAST_SIZE <= values[0] < values[1] <= _MOST_SIZE:
+            raise InputError(
+                f"the range of {name} takes two rising lengths from {_LEAST_SIZE} to "
+                f"{_MOST_SIZE:,} m, not {values.tolist()}"
+            )
+        ranges[name] = float(values[0]), float(values[1])
+    return ranges
 
 
 def _settings(task: str, paper: bool, epochs: int) -> dict[str, Any]:
@@ -132,11 +154,13 @@ def scores(networks: Networks, test: Measured) -> dict[str, float]:
     return result
 
 
-def _examples(rng: np.random.Generator, count: int, standard: bool) -> Measured:
+def _examples(
+    rng: np.random.Generator, count: int, standard: bool, ranges: synthetic.Ranges
+) -> Measured:
     if standard:
-        bodies = synthetic.standard_bodies(rng, count)
+        bodies = synthetic.standard_bodies(rng, count, ranges)
         return measure(bodies, synthetic.standard_profiles(rng, bodies, 0.0))
-    bodies = synthetic.wide_bodies(rng, count)
+    bodies = synthetic.wide_bodies(rng, count, ranges)
     profiles = synthetic.field_profiles(rng, bodies, MOST_NOISE)
     found = measure(bodies, profiles)
     peaks = (Peak(*leaves) for leaves in zip(*found.peak, strict=True))
