@@ -15,36 +15,29 @@ import numpy as np
 
 from experiments import _report, mt_test_set
 from experiments._figures import BLACK
-from experiments.mt_models import MODEL_A, noisy_data
 from jaxinv import InputWarning, mt
-from jaxinv.mt.networks import TWO_CONDUCTORS_SURVEY
 
 
 def main(argv: Sequence[str] | None = None) -> None:
     flags = mt_test_set.parser(__doc__)
     flags.add_argument("--examples", type=int, default=2000, help="models to train on")
     options = flags.parse_args(argv)
+    if not (folder := os.environ.get("JAXINV_FIELD_DATA")):
+        raise SystemExit("set JAXINV_FIELD_DATA to the folder that holds mt/paralana")
     report = _report.start("mt_paralana", options)
     report.text("# Blocks and a smooth section from the same field data")
     with tempfile.TemporaryDirectory() as scratch, warnings.catch_warnings():
         warnings.simplefilter("ignore", InputWarning)  # the table has each result's status
-        if options.quick:
-            report.text("Synthetic data and the shipped network stand in for the field profile.")
-            response = mt.forward(TWO_CONDUCTORS_SURVEY, MODEL_A)
-            data, network = noisy_data(TWO_CONDUCTORS_SURVEY, response, 0.05, seed=0), None
-        elif folder := os.environ.get("JAXINV_FIELD_DATA"):
-            data, network = mt.read(Path(folder) / "mt/paralana"), Path(scratch) / "network.npz"
-        else:
-            raise SystemExit("set JAXINV_FIELD_DATA to the folder that holds mt/paralana")
+        data, network = mt.read(Path(folder, "mt/paralana")), Path(scratch, "network.npz")
         results = {"Occam": mt.invert(data)}
         peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20
-        if network:
-            mt.train(data, examples=options.examples, folder=options.keep).save(network)
+        examples = 100 if options.quick else options.examples
+        mt.train(data, examples=examples, folder=options.keep).save(network)
         results["Network alone"] = mt.invert(data, mt.Neural(network, polish=False))
         results["Network and polish"] = blocks = mt.invert(data, mt.Neural(network))
         rows = [(name, r.chi2, r.chi2**0.5, r.status, r.steps) for name, r in results.items()]
         if not options.quick:
-            rows.append(_gabbs_valley(Path(folder or "") / "mt/gabbs_valley", Path(scratch, "out")))
+            rows.append(_gabbs_valley(Path(folder, "mt/gabbs_valley"), Path(scratch, "out")))
     report.table(
         "Misfits at Paralana, with floors of 10% on ρa and 2.9° on phase",
         ["Method", "χ²", "RMS", "Status", "Steps"],

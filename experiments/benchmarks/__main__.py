@@ -1,14 +1,25 @@
-"""Run every benchmark, each in a process of its own. Flags such as --quick are passed on."""
+"""Run the benchmarks, each in a process of its own. Flags such as --quick are passed on."""
 
-import pkgutil
+import argparse
 import subprocess
 import sys
-from pathlib import Path
 
-_HELPERS = ("_peers", "_numpy", "_simpeg")
+GROUPS = {
+    "peers": ["ves_peer_tuning", "ves", "potential", "potential_draped", "mt"],
+    "small": ["ves_learning", "device", "files", "busy", "mt_large topography"],
+    "large": [
+        "scale",
+        "ves_lateral",
+        "potential_draped --growth",
+        "mt_large marine",
+        "mt_large line",
+    ],
+}
 
-for module in pkgutil.iter_modules([str(Path(__file__).parent)]):
-    if not module.name.startswith("_") and not module.name.endswith(_HELPERS):
-        subprocess.run(
-            [sys.executable, "-m", f"{__package__}.{module.name}", *sys.argv[1:]], check=True
-        )
+flags = argparse.ArgumentParser(description=__doc__)
+flags.add_argument("--only", choices=GROUPS, action="append", help="a group; repeatable")
+options, passed_on = flags.parse_known_args()
+for group in options.only or GROUPS:
+    for module, *arguments in map(str.split, GROUPS[group]):
+        command = [sys.executable, "-m", f"{__package__}.{module}", *arguments, *passed_on]
+        subprocess.run(command, check=True)

@@ -10,11 +10,11 @@ from typing import Any
 import jax
 import numpy as np
 
-import jaxinv
 from experiments import _report
 from experiments._report import seconds
-from jaxinv import LayeredEarth, solvers, ves
-from jaxinv.ves.synthetic import standard_earths, standard_filter, standard_survey, with_noise
+from experiments.benchmarks._ves_work import flops
+from jaxinv import LayeredEarth, ves
+from jaxinv.ves.synthetic import standard_earths, standard_survey, with_noise
 
 _MANY = 100_000_000
 
@@ -48,7 +48,7 @@ def main(argv: Sequence[str] | None = None) -> None:
                     [name, dtype.__name__, max(first - later, 0), later / count * 1e6, *fit]
                 )
             steps = result.details["steps"].mean()
-            operations = _operations_of_a_step(survey, rhoa) * steps
+            operations = flops(ves.Occam(), result)
             counted.append(
                 [
                     dtype.__name__,
@@ -82,28 +82,6 @@ def occam_time(count: int) -> float:
         survey = standard_survey()
         rhoa = with_noise(ves.forward(survey, standard_earths(count, seed=200)), 0.03, seed=201)
         return seconds(partial(ves.invert, survey, rhoa), 3)[0] / count
-
-
-def _operations_of_a_step(survey: ves.Survey, rhoa: np.ndarray) -> float:
-    """XLA's count, which takes a loop's body once: one step, with the set-up and the verdict.
-
-    That leaves one layer in the step, so the others are added from their own count.
-    """
-    solver = solvers.Occam(tolerance=None)
-    once = _flops(lambda problem: jaxinv.solve(problem, solver), ves.problem(survey, rhoa[0]))
-    # In single precision the filter runs along a complex ray.
-    nodes = standard_filter()[0].astype(np.complex64 if rhoa.dtype == np.float32 else float)
-
-    def layer(below: Any, rho: Any, tanh: Any) -> Any:
-        top, pull_back = jax.vjp(lambda b, r: r * (b + r * tanh) / (r + b * tanh), below, rho)
-        return top, pull_back(top)
-
-    return once + 28 * _flops(layer, nodes, nodes.real, nodes)
-
-
-def _flops(function: Any, *arguments: Any) -> float:
-    costs: Any = jax.jit(function).lower(*arguments).cost_analysis()
-    return costs["flops"] if costs else np.nan
 
 
 if __name__ == "__main__":

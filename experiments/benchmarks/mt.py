@@ -1,18 +1,18 @@
 """The 2D magnetotelluric solver and Occam inversion beside SimPEG's, in speed and accuracy."""
 
-import gc
 import time
 from collections.abc import Sequence
 from typing import Any
 
-import jax
 import numpy as np
 import simpeg
 from simpeg.utils import get_default_solver
 
 from experiments import _report
 from experiments._report import Report, seconds
+from experiments._threads import cores
 from experiments.benchmarks import mt_simpeg
+from experiments.benchmarks._race import headline, race
 from experiments.mt_models import MODEL_A, noisy_data
 from jaxinv import mt
 from jaxinv.mt.networks import TRAINING_MESH, TWO_CONDUCTORS, TWO_CONDUCTORS_SURVEY
@@ -20,38 +20,29 @@ from jaxinv.mt.networks import TRAINING_MESH, TWO_CONDUCTORS, TWO_CONDUCTORS_SUR
 SURVEY = TWO_CONDUCTORS_SURVEY
 CONVERGED = mt.AutoMesh(order=4, refine=1.3)
 TARGET = 1.1  # a χ² that both codes reach
+PEER: dict[str, Any] = {"first": 1.0, "cooling": 4.0, "cg_steps": 20}  # the quickest that we found
 OUR_MESHES = (mt.AutoMesh(refine=0.45, tolerance=1e-3), TRAINING_MESH, mt.AutoMesh())
 # Cell size at the blocks' edges in m, and growth away from them, from coarse to fine.
 PEER_MESHES = ((800, 1.5), (400, 1.5), (400, 1.3), (200, 1.4), (100, 1.4), (50, 1.3), (20, 1.3))
 
 
 def main(argv: Sequence[str] | None = None) -> None:
-    flags = _report.parser(__doc__)
-    flags.add_argument("--inversion", action="store_true", help="time Occam, not forward solves")
-    flags.add_argument("--limit", type=float, default=np.inf, help="seconds for SimPEG's inversion")
-    options = flags.parse_args(argv)
-    report = _report.start(
-        "benchmarks/mt_inversion" if options.inversion else "benchmarks/mt", options
-    )
+    options = _report.parser(__doc__).parse_args(argv)
+    report = _report.start("benchmarks/mt", options)
     solver = get_default_solver()
-    report.text("# 2D magnetotellurics beside SimPEG")
     report.text(
-        f"SimPEG {simpeg.__version__} with its solver `{solver.__name__}`; JAX {jax.__version__}; "
-        "float64. Both modes, nine stations and eleven periods. Times are the best of a few runs."
+        f"# 2D magnetotellurics\n\n{_report.machine()} SimPEG {simpeg.__version__} used its solver "
+        f"`{solver.__name__}`. Both modes, nine stations and eleven periods, in float64."
     )
-    rows = [occam(report, solver, options.limit) if options.inversion else same_mesh(solver)]
-    if not options.quick and not options.inversion:
-        rows.append(own_meshes(report, solver))
+    rows = [same_mesh(solver)]
+    if not options.quick:
+        rows.append(occam(report, solver))
+        own_meshes(report, solver)
         converged(report, solver)
-    report.table(
-        "Speed",
-        ["Work", "SimPEG (s)", "jaxinv (s)", "Ratio", "jaxinv's compilation (s)"],
-        [(work, peer, ours, peer / ours, compiling) for work, peer, ours, compiling in rows],
-    )
-    report.processor_time()
+    headline(report, rows)
 
 
-def same_mesh(solver: Any) -> tuple[str, float, float, float]:
+def same_mesh(solver: Any) -> list[Any]:
     """64 × 40 cells, 8 of the rows being air; both codes at first order."""
     aside = np.cumsum(400 * 1.78 ** np.arange(1, 13))
     x = np.concatenate([-1700 - aside[::-1], -1700 + 400.0 * np.arange(41), 14300 + aside])
@@ -66,17 +57,17 @@ def same_mesh(solver: Any) -> tuple[str, float, float, float]:
     both = mt_simpeg.simulations(SURVEY, cells, solver)
     # A new model each time, as SimPEG keeps what belongs to the last one.
     factors = iter(1 + 1e-6 * np.arange(9))
-    peer, (rhoa, _) = seconds(lambda: mt_simpeg.curves(SURVEY, both, sigma * next(factors)), 2)
-    first, _ = seconds(lambda: mt.forward(SURVEY, section, mesh))
-    ours, response = seconds(lambda: mt.forward(SURVEY, section, mesh), 10)
-    apart = 100 * _worst(response.rhoa, rhoa)
-    return f"The same 64 × 40 mesh (ρa within {apart:.1f}%)", peer, ours, first - ours
+    times, _, _ = race(
+        lambda: mt.forward(SURVEY, section, mesh),
+        lambda: mt_simpeg.curves(SURVEY, both, sigma * next(factors)),
+        5,
+    )
+    return times.row("2D MT: a forward solve, on the same mesh", cores())
 
 
-def own_meshes(report: Report, solver: Any) -> tuple[str, float, float, float]:
+def own_meshes(report: Report, solver: Any) -> None:
     """For each model, each code takes the coarsest of its meshes that is within 2% throughout."""
     models = [MODEL_A, *map(TWO_CONDUCTORS.model, TWO_CONDUCTORS.sample(5, seed=1))]
-    compiling = [seconds(lambda m=mesh: mt.forward(SURVEY, MODEL_A, m))[0] for mesh in OUR_MESHES]  # type: ignore[misc]
     rows: list[Any] = []
     for model in models:
         exact = mt.forward(SURVEY, model, CONVERGED).rhoa
@@ -97,29 +88,26 @@ def own_meshes(report: Report, solver: Any) -> tuple[str, float, float, float]:
         )
     header = ["Top (m)", "SimPEG's cells", "Error (%)", "Time (s)", "Our refine", "Error (%)"]
     report.table("Two-block models, each code on its own mesh", [*header, "Time (s)"], rows)
-    peer, ours = (float(np.mean([row[column] for row in rows])) for column in (3, 6))
-    return "A two-block model to 2%, mean of six", peer, ours, compiling[0]
 
 
-def occam(report: Report, solver: Any, limit: float) -> tuple[str, float, float, float]:
+def occam(report: Report, solver: Any) -> list[Any]:
     data = noisy_data(SURVEY, mt.forward(SURVEY, MODEL_A), 0.05, seed=0)
-    first, _ = seconds(lambda: mt.invert(data, mt.Occam(TARGET), error=0).chi2)
-    ours, result = seconds(lambda: mt.invert(data, mt.Occam(TARGET), error=0), 2)
-    cells = result.model
-    height = mt_simpeg.growing(cells.depth[1], 3, cells.depth[-1])
-    lines = cells.x, cells.depth, height
-    # SimPEG collects garbage at every evaluation, and should not pay for JAX's objects.
-    gc.collect()
-    gc.freeze()
-    peer, (chi2, steps) = seconds(
-        lambda: mt_simpeg.invert(data, lines, solver, max(1.03 * TARGET, result.chi2), limit)
+    answers: list[Any] = []
+
+    def theirs() -> tuple[float, int]:
+        cells, target = answers[0].model, max(1.03 * TARGET, answers[0].chi2)
+        height = mt_simpeg.growing(cells.depth[1], 3, cells.depth[-1])
+        return mt_simpeg.invert(data, (cells.x, cells.depth, height), solver, target, **PEER)
+
+    times, _, fit = race(
+        lambda: answers.append(mt.invert(data, mt.Occam(TARGET), error=0)), theirs, 3
     )
     report.table(
         "Smooth inversion of model A with 5% noise, on the same cells",
-        ["Code", "χ²", "Iterations", "Time (s)"],
-        [("SimPEG", chi2, steps, peer), ("jaxinv", result.chi2, result.steps, ours)],
+        ["Code", "χ²", "Iterations"],
+        [("SimPEG", *fit), ("jaxinv", answers[0].chi2, answers[0].steps)],
     )
-    return "Smooth inversion of model A", peer, ours, first - ours
+    return times.row("2D MT: a smooth section", cores())
 
 
 def converged(report: Report, solver: Any) -> None:

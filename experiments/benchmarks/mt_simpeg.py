@@ -5,7 +5,6 @@ SimPEG names a 2D simulation after its in-plane field: the magnetic one is TE, t
 
 import contextlib
 import io
-import time
 import warnings
 from typing import Any
 
@@ -102,20 +101,14 @@ def forward(
     return curves(survey, simulations(survey, mesh, solver), conductivity(model, mesh))
 
 
-class _Deadline(simpeg.directives.InversionDirective):
-    """Makes the iteration that ends after so many seconds the last."""
-
-    def __init__(self, seconds: float) -> None:
-        super().__init__()
-        self._end = time.perf_counter() + seconds
-
-    def endIter(self) -> None:
-        if time.perf_counter() > self._end:
-            self.opt.stopNextIteration = True
-
-
 def invert(
-    data: mt.Data, lines: tuple, solver: Any, target: float, limit: float
+    data: mt.Data,
+    lines: tuple,
+    solver: Any,
+    target: float,
+    first: float,
+    cooling: float,
+    cg_steps: int,
 ) -> tuple[float, int]:
     """A smooth inversion set up as in SimPEG's tutorials. Returns its χ² and its iterations."""
     survey, mesh = mt.Survey(data.x, data.periods), tensor_mesh(*lines)
@@ -134,13 +127,14 @@ def invert(
     smoothness = simpeg.regularization.WeightedLeastSquares(
         mesh, active_cells=earth, reference_model=start, alpha_s=1e-12, alpha_x=1, alpha_y=1
     )
-    optimiser = simpeg.optimization.InexactGaussNewton(maxIter=20, cg_maxiter=20, cg_rtol=1e-2)
+    optimiser = simpeg.optimization.InexactGaussNewton(
+        maxIter=20, cg_maxiter=cg_steps, cg_rtol=1e-2
+    )
     problem = simpeg.inverse_problem.BaseInvProblem(misfits[0] + misfits[1], smoothness, optimiser)
     directives = [
-        simpeg.directives.BetaEstimate_ByEig(beta0_ratio=1.0, n_pw_iter=1, random_seed=0),
-        simpeg.directives.BetaSchedule(coolingFactor=4, coolingRate=1),
+        simpeg.directives.BetaEstimate_ByEig(beta0_ratio=first, n_pw_iter=1, random_seed=0),
+        simpeg.directives.BetaSchedule(coolingFactor=cooling, coolingRate=1),
         simpeg.directives.TargetMisfit(chifact=target),
-        _Deadline(limit),
     ]
     with warnings.catch_warnings(action="ignore"), contextlib.redirect_stdout(io.StringIO()):
         simpeg.inversion.BaseInversion(problem, directives).run(start)

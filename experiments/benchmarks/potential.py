@@ -1,6 +1,5 @@
 """Gravity and magnetic inversion beside SimPEG, and how time and memory grow with the mesh."""
 
-import gc
 import json
 import os
 import tempfile
@@ -10,15 +9,23 @@ from pathlib import Path
 from typing import Any
 
 import jax
-import numpy as np
 
 from experiments import _report
 from experiments._potential_cases import case
+from experiments._threads import cores
 from experiments.benchmarks import potential_simpeg as peer
 from experiments.benchmarks._commands import cost_of
+from experiments.benchmarks._race import headline, race
 from jaxinv import potential
 
 SIZES = (28, 40, 60, 88, 128)  # stations and cells across; half as many layers
+FIT = ["Work", "Our χ²", "SimPEG's", "Our model error", "SimPEG's"]
+# The quickest settings that we found to reach χ² = 1.
+PEER: dict[str, dict[str, Any]] = {
+    "smooth": {"cooling": 10.0, "cg_steps": 5},
+    "compact": {"cooling": 10.0, "cg_steps": 10},
+    "Raglan": {"cooling": 20.0, "cg_steps": 30},
+}
 
 
 def main(argv: Sequence[str] | None = None) -> None:
@@ -28,9 +35,9 @@ def main(argv: Sequence[str] | None = None) -> None:
     if options.one:
         return time_one_size(int(options.one[0]), Path(options.one[1]))
     report = _report.start("benchmarks/potential", options)
+    report.text(f"# Gravity and magnetics\n\n{_report.machine()}")
     growth(report, (12,) if options.quick else SIZES)
     beside_simpeg(report, options.quick)
-    report.processor_time()
 
 
 def time_one_size(cells: int, file: Path) -> None:
@@ -61,37 +68,35 @@ def beside_simpeg(report: _report.Report, quick: bool) -> None:
     g3 = case("G3", cells=12 if quick else 40)
     given = g3.survey, g3.mesh, g3.values, g3.std
     focusing, bounds = potential.Focusing(**g3.bounds), (0.0, g3.bounds["upper"])
-    rows = [
-        _row("G3 smooth", g3.as_published, partial(peer.invert, *given), g3.error),
-        _row(
-            "G3 focusing",
-            partial(g3.invert, focusing, regional="none"),
-            partial(peer.invert, *given, bounds),
+    jobs: dict[str, tuple[Callable, Callable, Callable | None]] = {
+        "Gravity, gridded stations: smooth": (
+            g3.as_published,
+            partial(peer.invert, *given, **PEER["smooth"]),
             g3.error,
         ),
-    ]
+        "Gravity, gridded stations: compact": (
+            partial(g3.invert, focusing, regional="none"),
+            partial(peer.invert, *given, bounds, **PEER["compact"]),
+            g3.error,
+        ),
+    }
     if not quick and (field_data := os.environ.get("JAXINV_FIELD_DATA")):
         data: Any = potential.read(Path(field_data, "potential/raglan/obs.mag"))
         mesh = potential.read_mesh(Path(field_data, "potential/raglan/mesh.msh"))
         free = potential.Smooth(lower=-float("inf"))
-        ours = partial(potential.invert, data, mesh, method=free, regional="none")
-        theirs = partial(
-            peer.invert, data.survey, mesh, data.values, data.std, cooling=5, cg_steps=30
+        jobs["Magnetics, scattered stations (Raglan)"] = (
+            partial(potential.invert, data, mesh, method=free, regional="none"),
+            partial(peer.invert, data.survey, mesh, data.values, data.std, **PEER["Raglan"]),
+            None,
         )
-        rows.append(_row("Raglan smooth", ours, theirs, lambda model: np.nan))
-    header = ["Work", "jaxinv, s", "SimPEG, s", "Ratio", "jaxinv compiles, s", "χ²", "Model error"]
-    report.table("Beside SimPEG, kernel set-up included; pairs are jaxinv / SimPEG", header, rows)
-
-
-def _row(name: str, ours: Callable, theirs: Callable, error: Callable) -> list[Any]:
-    first, _ = _report.seconds(ours)
-    seconds, result = _report.seconds(ours, 2)
-    gc.collect()
-    gc.freeze()  # SimPEG collects garbage at every step, and should not pay for JAX's objects
-    peer_seconds, (model, chi2) = _report.seconds(theirs)
-    errors = f"{error(result.model):.2f} / {error(model):.2f}".replace("nan / nan", "")
-    fits = f"{result.chi2:.2f} / {chi2:.2f}"
-    return [name, seconds, peer_seconds, peer_seconds / seconds, first - seconds, fits, errors]
+    rows, fits = [], []
+    for work, (ours, theirs, error) in jobs.items():
+        times, result, (model, chi2) = race(ours, theirs, 1 if quick else 3)
+        rows.append(times.row(work, cores()))
+        errors = (error(result.model), error(model)) if error else ("", "")
+        fits.append([work, result.chi2, chi2, *errors])
+    headline(report, rows)
+    report.table("Fit", FIT, fits)
 
 
 if __name__ == "__main__":

@@ -1,6 +1,5 @@
 """Draped magnetic surveys: beside SimPEG, beside bare FFTs, and at ten times the size."""
 
-import gc
 import json
 import tempfile
 import time
@@ -15,8 +14,11 @@ import numpy as np
 
 import jaxinv
 from experiments import _report
+from experiments._threads import cores
 from experiments.benchmarks import potential_simpeg as peer
 from experiments.benchmarks._commands import cost_of
+from experiments.benchmarks._race import headline, race
+from experiments.benchmarks.potential import FIT
 from jaxinv import potential, solvers
 
 CELL, CLEARANCE = 50.0, 60.0
@@ -41,17 +43,17 @@ def main(argv: Sequence[str] | None = None) -> None:
     flags.add_argument(
         "--one", nargs=3, metavar=("STATIONS", "CELLS", "FILE"), help="one size only"
     )
-    flags.add_argument("--growth", action="store_true", help="leave SimPEG out")
+    flags.add_argument("--growth", action="store_true", help="time two sizes, and not SimPEG")
     options = flags.parse_args(argv)
     if options.one:
         return time_one_size(int(options.one[0]), int(options.one[1]), Path(options.one[2]))
-    # This comes first, since a child's peak memory is never less than its parent's.
-    sizes = [(2600, 24)] if options.quick else [(5000, 56), (50_000, 177)]
-    growth(_report.start("benchmarks/potential_growth", options), sizes)
-    if not options.growth:
-        report = _report.start("benchmarks/potential_draped", options)
-        report.text(_report.machine())
-        beside_simpeg(report, draped(*((200, 16) if options.quick else (5000, 82))))
+    if options.growth:
+        sizes = [(2600, 24)] if options.quick else [(5000, 56), (50_000, 177)]
+        return growth(_report.start("benchmarks/potential_growth", options), sizes)
+    report = _report.start("benchmarks/potential_draped", options)
+    report.text(f"# A draped survey\n\n{_report.machine()}")
+    case = draped(200, 16) if options.quick else draped(5000, 82)
+    beside_simpeg(report, case, 1 if options.quick else 3)
 
 
 def draped(stations: int, across: int, layers: int = 32) -> Draped:
@@ -77,29 +79,23 @@ def draped(stations: int, across: int, layers: int = 32) -> Draped:
     return Draped(survey, mesh, values + std * random.normal(size=stations), std, ground, true)
 
 
-def beside_simpeg(report: _report.Report, case: Draped) -> None:
+def beside_simpeg(report: _report.Report, case: Draped, rounds: int) -> None:
     tiny = draped(20, 14, 16)
     peer.invert(*tiny[:4], positive=True)  # numba compiles here, outside the timings
     ours = partial(
         potential.invert, case.survey, case.values, case.mesh, std=case.std, topography=case.ground
     )
-    first, _ = _report.seconds(partial(ours, regional="none"))
-    seconds, result = _report.seconds(partial(ours, regional="none"), 2)
-    gc.collect()
-    gc.freeze()  # SimPEG collects garbage at every step, and should not pay for JAX's objects
-    theirs = partial(peer.invert, *case[:4], active=result.active, positive=True, **PEER)
-    peer_seconds, (model, chi2) = _report.seconds(theirs)
-    header = ["jaxinv, s", "SimPEG, s", "Ratio", "jaxinv compiles, s", "Steps", "χ²", "Model error"]
-    pairs = (
-        f"{result.chi2:.2f} / {chi2:.2f}",
-        f"{case.error(result.model):.2f} / {case.error(model):.2f}",
+    answers: list[potential.Result] = []
+    times, _, (model, chi2) = race(
+        lambda: answers.append(ours(regional="none")),
+        lambda: peer.invert(*case[:4], active=answers[0].active, positive=True, **PEER),
+        rounds,
     )
-    report.table(
-        f"{len(case.survey):,} stations over {result.active.sum():,} cells of rock, smooth and "
-        "positive, set-up included; pairs are jaxinv / SimPEG",
-        header,
-        [[seconds, peer_seconds, peer_seconds / seconds, first - seconds, result.steps, *pairs]],
-    )
+    result = answers[-1]
+    work = "Magnetics, scattered stations draped over hills"
+    report.text(f"{len(case.survey):,} stations over {result.active.sum():,} cells of rock.")
+    headline(report, [times.row(work, cores())])
+    report.table("Fit", FIT, [[work, result.chi2, chi2, *map(case.error, (result.model, model))]])
 
 
 def growth(report: _report.Report, sizes: Sequence[tuple[int, int]]) -> None:

@@ -1,6 +1,8 @@
-"""Soundings: jaxinv beside SimPEG, pyGIMLi and plain NumPy, in float64 on the standard problem."""
+"""Soundings beside SimPEG, pyGIMLi and plain NumPy: on one core, in float64."""
 
+import os
 import tempfile
+import time
 from collections.abc import Callable, Sequence
 from functools import partial
 from pathlib import Path
@@ -8,193 +10,180 @@ from typing import Any
 
 import jax
 import numpy as np
+from threadpoolctl import threadpool_limits
 
 from experiments import _report
-from experiments._report import Report, seconds
-from experiments._threads import in_parallel
+from experiments._report import Report
+from experiments.benchmarks import _ves_work
 from experiments.benchmarks import ves_peers as peers
 from experiments.benchmarks._commands import cost_of
+from experiments.benchmarks._race import Race, headline
+from experiments.benchmarks._ves_curves import (
+    SURVEY,
+    Curves,
+    one_by_one,
+    peer_fit,
+    standard_curves,
+)
 from experiments.benchmarks.ves_numpy import Plain, start_models
-from jaxinv import LayeredEarth, ves
-from jaxinv.ves.synthetic import standard_earths, standard_survey, with_noise
+from jaxinv import ves
+from jaxinv.ves.synthetic import standard_earths
 
-HEADER = ["Code", "Batch", "Compile, s", "Per sounding, µs", "Times the faster peer"]
-FIT = ["Median χ²", "χ² ≤ true + 0.05 or 1.1"]
+JOBS = {"occam": ("Occam", ves.Occam()), "layers": ("four layers", ves.Layers(4))}
 
 
 def main(argv: Sequence[str] | None = None) -> None:
     options = _report.parser(__doc__).parse_args(argv)
+    if hasattr(os, "sched_setaffinity"):  # before JAX sizes its pool of threads
+        os.sched_setaffinity(0, [min(os.sched_getaffinity(0))])
+    threadpool_limits(1)
     report = _report.start("benchmarks/ves", options)
-    ours, theirs = (64, 1) if options.quick else (2048, 12)
-    report.text(f"# Soundings\n\n{_report.machine()} Times are wall times.")
-    survey, earths = standard_survey(), standard_earths(8 * ours, seed=100)
-    _forward(report, survey, earths, 100 * theirs)
-    clean = np.asarray(ves.forward(survey, earths))[:ours]
-    rhoa = with_noise(clean, peers.ERROR, seed=101)
-    thickness = ves.invert(survey, rhoa[0]).earth.thickness
+    batch, each, rounds = (64, 3, 1) if options.quick else (1024, 12, 7)
+    curves = standard_curves(batch, seed=100)
+    report.text(
+        f"# Soundings\n\n{_report.machine()} Times are processor seconds a sounding. In each of "
+        f"{rounds} rounds, SimPEG takes {each} new curves. jaxinv takes the same ones singly, and "
+        f"{batch} as a batch."
+    )
     jax.clear_caches()
-    plain = Plain()
-    compare = partial(_inversions, report, survey, rhoa, clean)
-    compare(
-        "Occam, 30 layers, to χ² = 1",
-        ves.Occam(),
-        _peers("occam", survey, rhoa[:theirs], thickness),
-        lambda rows: plain.occam(rhoa[rows], thickness),
-    )
-    starts, rounds = start_models(survey.ab2, rhoa), [(6, 4), (8, 1), (4, 1)]
-    best_fit = compare(
-        "Four layers: 16 starts for jaxinv and NumPy, one for the peers",
-        ves.Layers(4),
-        _peers("layers", survey, rhoa[:theirs]),
-        lambda rows: plain.layers(rhoa[rows], starts[rows], rounds),
-    )
-    if not options.quick:
-        _posterior(report, survey, rhoa[:40], best_fit["pyGIMLi"])
-    _whole_command(report, survey, rhoa[0], repeats=1 if options.quick else 3)
-
-
-def _forward(report: Report, survey: ves.Survey, earths: LayeredEarth, theirs: int) -> None:
-    models = np.log(np.hstack([earths.resistivity, earths.thickness]))[:theirs]
-    timed = _peers("forward", survey, models)
-    rows: list[list[Any]] = [[name, 1, "", time] for name, (time, _) in timed.items()]
-    count, plain = len(earths.resistivity), Plain()
-
-    def numpy_forward(rows: slice) -> np.ndarray:
-        return plain.forward(earths.resistivity[rows], earths.thickness[rows])
-
-    rows.append(
-        ["NumPy", count, "", seconds(lambda: _chunked(numpy_forward, count, 512), 5)[0] / count]
-    )
-    on_device = jax.device_put((survey, earths))
-    first, _ = seconds(lambda: ves.forward(*on_device))
-    later, _ = seconds(lambda: ves.forward(*on_device), 30)
-    rows.append(["jaxinv", count, first - later, later / count])
-    _table(report, "Forward, 4 layers, 22 readings", HEADER, rows)
+    rows, fits, peaks = [], [], []
+    for job, (name, method) in JOBS.items():
+        races, result, reached = _inversions(job, curves, each, rounds)
+        rows += [races[0].row(f"Soundings, {name}: each of a batch", 1)]
+        rows += [races[1].row(f"Soundings, {name}: one alone", 1)]
+        if job == "layers":
+            rows += [races[2].row("Soundings: a four-layer posterior, against one best fit", 1)]
+        fits += [
+            [
+                name,
+                "jaxinv",
+                batch,
+                np.median(races[0].ours),
+                _share(curves.reached(result.predicted)),
+            ],
+            [name, "SimPEG", len(reached), np.median(races[0].theirs), _share(reached)],
+            [name, "pyGIMLi", *_pygimli(job, curves.part(0, each))],
+        ]
+        peaks.append((name, _ves_work.flops(method, result), np.median(races[0].ours)))
+    headline(report, rows)
+    header = ["Work", "Code", "Curves", "Seconds each", "Reached χ² = 1"]
+    report.table("Fit. A peer's time is that of the curves on which it succeeds", header, fits)
+    _ves_work.beside_the_peak(report, peaks)
+    _forward(report, 8 * batch, 8 * each)
+    _beside_numpy(report, curves.rhoa[:512])
+    _whole_command(report, curves.rhoa[0], repeats=min(rounds, 3))
 
 
 def _inversions(
-    report: Report,
-    survey: ves.Survey,
-    rhoa: np.ndarray,
-    clean: np.ndarray,
-    title: str,
-    method: Any,
-    timed: dict[str, tuple[float, np.ndarray]],
-    in_numpy: Callable[[slice], np.ndarray],
-) -> dict[str, float]:
-    def fit(predicted: np.ndarray) -> list[Any]:
-        count = len(predicted)
-        chi2, true = (
-            np.mean((np.log(p / rhoa[:count]) / peers.ERROR) ** 2, 1)
-            for p in (predicted, clean[:count])
-        )
-        return [np.median(chi2), f"{np.mean(chi2 <= np.maximum(true + 0.05, 1.1)):.1%}"]
+    job: str, curves: Curves, each: int, rounds: int
+) -> tuple[list[Race], ves.Result, np.ndarray]:
+    """Races of a batch, of single soundings and, for layers, of posteriors."""
+    invert = partial(ves.invert, SURVEY, method=JOBS[job][1])
+    ways: list[Callable[[Curves], Any]] = [
+        lambda _: invert(*curves),
+        lambda some: [invert(*one) for one in zip(*some, strict=True)],
+        lambda some: invert(*some, uncertainty=True),
+    ]
+    ways, counts = ways[: 3 if job == "layers" else 2], (len(curves.rhoa), each, each)
+    compiling = [
+        _processor_seconds(partial(invert, *curves.part(0, 1), uncertainty=ranges))
+        for ranges in (False, False, job == "layers")
+    ]
+    compiling[1] = compiling[0]  # one program serves a batch and a single sounding
+    for way in ways:  # any second pass is compiled here, outside the timing
+        way(curves.part(0, each * rounds))
+    simpeg = peer_fit(f"simpeg_{job}", curves)
+    ours, theirs, reached = [], [], []
+    for number in range(rounds):
+        some = curves.part(each * number, each)
+        times, fitted = one_by_one(simpeg, some)
+        theirs.append(times[fitted].mean())
+        reached.append(fitted)
+        ours.append([_processor_seconds(partial(way, some)) for way in ways])
+    races = [
+        Race(times / count, theirs, first)
+        for times, count, first in zip(np.transpose(ours), counts, compiling, strict=False)
+    ]
+    return races, invert(*curves), np.concatenate(reached)
 
-    rows: list[list[Any]] = [[name, 1, "", time, *fit(p)] for name, (time, p) in timed.items()]
-    time, predicted = seconds(lambda: _chunked(in_numpy, len(rhoa), 64))
-    rows.append(["NumPy", len(rhoa), "", time / len(rhoa), *fit(predicted)])
-    compiling, _ = seconds(lambda: ves.invert(survey, rhoa[0], method=method))
-    time, result = seconds(lambda: ves.invert(survey, rhoa, method=method), 3)
-    rows.append(["jaxinv", len(rhoa), compiling, time / len(rhoa), *fit(result.predicted)])
-    _table(report, title, HEADER + FIT, rows)
-    return {row[0]: row[3] for row in rows}
+
+def _pygimli(job: str, curves: Curves) -> list[Any]:
+    times, reached = one_by_one(peer_fit(f"pygimli_{job}", curves), curves)
+    return [len(times), times[reached].mean(), _share(reached)]
 
 
-def _posterior(report: Report, survey: ves.Survey, rhoa: np.ndarray, best_fit: float) -> None:
-    def sample(data: np.ndarray) -> Any:
-        return ves.invert(survey, data, method=ves.Layers(4), uncertainty=True).uncertainty
-
-    compiling, _ = seconds(lambda: sample(rhoa[0]))
-    time, ranges = seconds(lambda: sample(rhoa))
-    samples = ranges.effective_samples
-    report.table(
-        "Four-layer posterior, default prior",
-        [
-            "Batch",
-            "Compile, s",
-            "Per sounding, s",
-            "pyGIMLi's one best fit, s",
-            "Median effective samples",
-            "With 400 or more",
-        ],
-        [
-            [
-                len(rhoa),
-                compiling,
-                time / len(rhoa),
-                best_fit,
-                np.median(samples),
-                f"{np.mean(samples >= 400):.0%}",
-            ]
-        ],
+def _forward(report: Report, ours: int, theirs: int) -> None:
+    earths, plain = standard_earths(ours, seed=100), Plain()
+    models = np.log(np.hstack([earths.resistivity, earths.thickness]))[:theirs]
+    simpeg, pygimli = (
+        make(SURVEY.ab2, SURVEY.mn2) for make in (peers.simpeg_forward, peers.pygimli_forward)
     )
+    chunks = [slice(start, start + 512) for start in range(0, ours, 512)]
+    work: dict[tuple[str, int], Callable[[], Any]] = {
+        ("SimPEG", theirs): lambda: list(map(simpeg, models)),
+        ("pyGIMLi", theirs): lambda: list(map(pygimli, models)),
+        ("NumPy", ours): lambda: [
+            plain.forward(earths.resistivity[rows], earths.thickness[rows]) for rows in chunks
+        ],
+        ("jaxinv", ours): partial(ves.forward, *jax.device_put((SURVEY, earths))),
+    }
+    times = _medians(list(work.values())) / [count for _, count in work]
+    rows = [[*label, 1e6 * t, times[:2].min() / t] for label, t in zip(work, times, strict=True)]
+    report.table("Forward, four layers", ["Code", "Curves", "µs each", "Times faster"], rows)
 
 
-def _whole_command(report: Report, survey: ves.Survey, rhoa: np.ndarray, repeats: int) -> None:
+def _beside_numpy(report: Report, rhoa: np.ndarray) -> None:
+    plain, thickness = Plain(), ves.invert(SURVEY, rhoa[0]).earth.thickness
+    chunks = [rhoa[start : start + 64] for start in range(0, len(rhoa), 64)]
+    in_numpy = {
+        "occam": lambda: [plain.occam(chunk, thickness) for chunk in chunks],
+        "layers": lambda: [
+            plain.layers(chunk, start_models(SURVEY.ab2, chunk), [(6, 4), (8, 1), (4, 1)])
+            for chunk in chunks
+        ],
+    }
+    rows = []
+    for job, (name, method) in JOBS.items():
+        in_jax = partial(ves.invert, SURVEY, rhoa, peers.ERROR, method=method)
+        rows.append([name, *(1e6 * _medians([in_numpy[job], in_jax], 3) / len(rhoa))])
+    report.table("Our methods in plain NumPy", ["Work", "NumPy, µs", "jaxinv, µs"], rows)
+
+
+def _whole_command(report: Report, rhoa: np.ndarray, repeats: int) -> None:
     times = []
     for _ in range(repeats):
         with tempfile.TemporaryDirectory() as name:
-            sheet, cost = Path(name) / "sheet.csv", partial(cost_of, cache=Path(name) / "cache")
-            np.savetxt(
-                sheet,
-                np.c_[survey.ab2, survey.mn2, rhoa],
-                "%.6g",
-                ",",
-                header="AB/2,MN/2,Rho",
-                comments="",
-            )
-            ours = (
-                "-m",
-                "jaxinv",
-                "ves",
-                "invert",
-                sheet,
-                "--out",
-                Path(name) / "out",
-                "--overwrite",
-            )
+            sheet, out = Path(name, "sheet.csv"), Path(name, "out")
+            table = np.c_[SURVEY.ab2, SURVEY.mn2, rhoa]
+            np.savetxt(sheet, table, "%.6g", ",", header="AB/2,MN/2,Rho", comments="")
+            ours = "-m", "jaxinv", "ves", "invert", sheet, "--out", out, "--overwrite"
             commands = {
                 "SimPEG script": ("-P", peers.__file__, "whole_script", sheet, name),
                 "jaxinv, first run": ours,
                 "jaxinv again, from its compile cache": ours,
-                "Importing JAX and matplotlib": ("-c", "import jax, matplotlib.pyplot"),
             }
-            times.append([cost(*command).seconds for command in commands.values()])
-    rows = zip(commands, np.min(times, axis=0), strict=True)
-    report.table(
-        "One sounding by Occam: the whole command, with its figure", ["Command", "Seconds"], rows
-    )
-
-
-def _table(report: Report, title: str, header: list[str], rows: list[list[Any]]) -> None:
-    """The first two rows are the peers."""
-    peer = min(row[3] for row in rows[:2])
-    report.table(title, header, [[*row[:3], row[3] * 1e6, peer / row[3], *row[4:]] for row in rows])
-
-
-def _peers(
-    job: str, survey: ves.Survey, inputs: np.ndarray, *more: np.ndarray
-) -> dict[str, tuple[float, np.ndarray]]:
-    """Each peer's seconds per sounding, and its predictions."""
-    timed = {}
-    runs = {"SimPEG": ("simpeg", ""), "pyGIMLi": ("pygimli", "")}
-    if job != "forward":
-        runs["SimPEG after gc.freeze()"] = ("simpeg", "freeze")
-    for label, (peer, freeze) in runs.items():
-        with tempfile.TemporaryDirectory() as name:
-            file = Path(name) / "job.npz"
-            np.savez(file, inputs, survey.ab2, survey.mn2, *more)
-            cost_of(
-                "-P", peers.__file__, "time_job", f"{peer}_{job}", file, freeze, cache=Path(name)
+            times.append(
+                [cost_of(*c, cache=Path(name, "cache")).seconds for c in commands.values()]
             )
-            with np.load(file) as stored:
-                timed[label] = float(stored["seconds"]), stored["predicted"]
-    return timed
+    rows = zip(commands, np.median(times, axis=0), strict=True)
+    title = "One sounding by Occam: the whole command, with its figure"
+    report.table(title, ["Command", "Seconds"], rows)
 
 
-def _chunked(work: Callable[[slice], np.ndarray], count: int, chunk: int) -> np.ndarray:
-    """NumPy gets the same cache-sized chunks and threads as jaxinv."""
-    return np.concatenate(in_parallel(work, [slice(i, i + chunk) for i in range(0, count, chunk)]))
+def _processor_seconds(work: Callable[[], Any]) -> float:
+    began = time.process_time()
+    jax.block_until_ready(work())
+    return time.process_time() - began
+
+
+def _medians(works: Sequence[Callable[[], Any]], rounds: int = 5) -> np.ndarray:
+    """Taking turns, after a round that compiles."""
+    times = [list(map(_processor_seconds, works)) for _ in range(rounds + 1)]
+    return np.median(times[1:], axis=0)
+
+
+def _share(reached: np.ndarray) -> str:
+    return f"{reached.mean():.1%}"
 
 
 if __name__ == "__main__":

@@ -1,7 +1,7 @@
 """jaxinv's sounding algorithms in plain NumPy, vectorised over soundings, to show what JAX buys.
 
-The filter matrix, the one-pass Jacobian, the choice of weight and the race of starts are the
-same. Masks, bounds from users and the handling of targets out of reach are left out.
+The filter matrix, the choice of weight and the race of starts are the same. Occam's first guess,
+masks, bounds from users and the handling of targets out of reach are left out.
 """
 
 import numpy as np

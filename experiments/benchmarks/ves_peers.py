@@ -1,7 +1,6 @@
 """The sounding jobs in SimPEG and pyGIMLi. Whatever depends on the survey alone is made once.
 
-They are timed by running this file, in a process without JAX: SimPEG collects garbage at every
-step and pyGIMLi forks, and both would pay for a heap that their users do not have.
+It imports no JAX, so that it can also be run, and timed, as the script of a peer's user.
 """
 
 import contextlib
@@ -12,12 +11,15 @@ import sys
 import time
 import warnings
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 ERROR = 0.03
 Job = Callable[[np.ndarray], np.ndarray]  # to apparent resistivities
+Fit = Callable[[np.ndarray, float], np.ndarray]  # the same, from a curve and its relative error
+_SHORT_FILTER = "key_101_2012"  # half the length of SimPEG's default, and good enough for 3% noise
+_MOST_STEPS = 30
 
 
 def _simpeg_survey(ab2: np.ndarray, mn2: np.ndarray) -> Any:
@@ -32,74 +34,108 @@ def _simpeg_survey(ab2: np.ndarray, mn2: np.ndarray) -> Any:
     )
 
 
-def _simpeg_simulation(ab2: np.ndarray, mn2: np.ndarray, thickness: np.ndarray | None) -> Any:
+def _simpeg_simulation(
+    ab2: np.ndarray, mn2: np.ndarray, thickness: np.ndarray | None, hankel: str = "key_201_2012"
+) -> Any:
     from simpeg import maps
     from simpeg.electromagnetics.static.resistivity import Simulation1DLayers
 
     survey = _simpeg_survey(ab2, mn2)
     if thickness is not None:
         return Simulation1DLayers(
-            survey=survey, rhoMap=maps.ExpMap(nP=len(thickness) + 1), thicknesses=thickness
+            survey=survey,
+            rhoMap=maps.ExpMap(nP=len(thickness) + 1),
+            thicknesses=thickness,
+            hankel_filter=hankel,
         )
     wires = maps.Wires(("rho", 4), ("h", 3))
     return Simulation1DLayers(
         survey=survey,
         rhoMap=maps.ExpMap(nP=4) * wires.rho,
         thicknessesMap=maps.ExpMap(nP=3) * wires.h,
+        hankel_filter=hankel,
     )
 
 
-def _simpeg_invert(
-    simulation: Any, rhoa: np.ndarray, start: np.ndarray, smooth: bool
-) -> np.ndarray:
+class Cooling(NamedTuple):
+    """How a peer lowers the weight of its penalty, and how hard it works at each."""
+
+    first: float
+    factor: float
+    cg_steps: int = 20  # SimPEG's alone, as is the next
+    bfgs: bool = True
+
+
+# The quickest of those that `ves_peer_tuning` tries, on other curves than are timed.
+BEST = {
+    "simpeg_occam": Cooling(100, 10),
+    "simpeg_layers": Cooling(100, 10),
+    "pygimli_occam": Cooling(10, 2),
+    "pygimli_layers": Cooling(100, 4),
+}
+
+
+def _simpeg_inverter(simulation: Any, size: int, smooth: bool, cooling: Cooling) -> Callable:
+    """(ρa, relative error, start) to the model."""
     import discretize
     import simpeg
     from simpeg import directives
 
     simpeg.utils.get_logger().setLevel(logging.ERROR)
-    data = simpeg.Data(simulation.survey, dobs=rhoa, relative_error=ERROR)
     penalty = simpeg.regularization.WeightedLeastSquares(
-        discretize.TensorMesh([len(start)]),
-        alpha_s=1e-4 if smooth else 1.0,
-        alpha_x=1.0 if smooth else 0.0,
-        reference_model=start,
+        discretize.TensorMesh([size]), alpha_s=1e-4 if smooth else 1.0, alpha_x=float(smooth)
     )
-    problem = simpeg.inverse_problem.BaseInvProblem(
-        simpeg.data_misfit.L2DataMisfit(data=data, simulation=simulation),
-        penalty,
-        simpeg.optimization.InexactGaussNewton(maxIter=30, cg_maxiter=20, cg_rtol=1e-2),
-    )
-    schedule = [
-        directives.BetaEstimate_ByEig(beta0_ratio=0.1, random_seed=0),
-        directives.BetaSchedule(coolingFactor=4, coolingRate=1),
-        directives.TargetMisfit(chifact=1.0),
-    ]
-    with contextlib.redirect_stdout(io.StringIO()), warnings.catch_warnings(action="ignore"):
-        return simpeg.inversion.BaseInversion(problem, schedule).run(start)
+
+    def invert(rhoa: np.ndarray, error: float, start: np.ndarray) -> np.ndarray:
+        data = simpeg.Data(simulation.survey, dobs=rhoa, relative_error=error)
+        penalty.reference_model = start
+        problem = simpeg.inverse_problem.BaseInvProblem(
+            simpeg.data_misfit.L2DataMisfit(data=data, simulation=simulation),
+            penalty,
+            simpeg.optimization.InexactGaussNewton(
+                maxIter=_MOST_STEPS, cg_maxiter=cooling.cg_steps, cg_rtol=1e-2
+            ),
+            beta=float(cooling.first),
+            init_bfgs=cooling.bfgs,
+        )
+        schedule = [
+            directives.BetaSchedule(coolingFactor=cooling.factor, coolingRate=1),
+            directives.TargetMisfit(chifact=1.0),
+        ]
+        with contextlib.redirect_stdout(io.StringIO()), warnings.catch_warnings(action="ignore"):
+            return simpeg.inversion.BaseInversion(problem, schedule).run(start)
+
+    return invert
+
+
+def _thin_start(ab2: np.ndarray, rhoa: np.ndarray, thickness: np.ndarray) -> np.ndarray:
+    """ln ρa at the spacing whose median depth of investigation is that of each layer."""
+    base = np.cumsum(thickness)
+    middle = np.append(base - thickness / 2, base[-1])
+    return np.interp(np.log(middle), np.log(0.38 * ab2), np.log(rhoa))
+
+
+def _four_start(ab2: np.ndarray, rhoa: np.ndarray) -> np.ndarray:
+    """Resistivities from the curve, and thicknesses in the middle of the problem's ranges."""
+    return np.r_[np.interp([3, 15, 80, 500], ab2, rhoa), 3, 11, 40]
 
 
 def simpeg_forward(ab2: np.ndarray, mn2: np.ndarray) -> Job:
     return _simpeg_simulation(ab2, mn2, None).dpred
 
 
-def simpeg_occam(ab2: np.ndarray, mn2: np.ndarray, thickness: np.ndarray) -> Job:
-    simulation = _simpeg_simulation(ab2, mn2, thickness)
-
-    def job(rhoa: np.ndarray) -> np.ndarray:
-        start = np.full(len(thickness) + 1, np.log(rhoa).mean())
-        return simulation.dpred(_simpeg_invert(simulation, rhoa, start, smooth=True))
-
-    return job
+def simpeg_occam(ab2: np.ndarray, mn2: np.ndarray, thickness: np.ndarray, cooling: Cooling) -> Fit:
+    simulation = _simpeg_simulation(ab2, mn2, thickness, _SHORT_FILTER)
+    invert = _simpeg_inverter(simulation, len(thickness) + 1, True, cooling)
+    return lambda rhoa, error: simulation.dpred(
+        invert(rhoa, error, _thin_start(ab2, rhoa, thickness))
+    )
 
 
-def simpeg_layers(ab2: np.ndarray, mn2: np.ndarray) -> Job:
-    simulation = _simpeg_simulation(ab2, mn2, None)
-
-    def job(rhoa: np.ndarray) -> np.ndarray:
-        start = np.log(np.r_[np.interp([3, 15, 80, 500], ab2, rhoa), 3, 11, 40])
-        return simulation.dpred(_simpeg_invert(simulation, rhoa, start, smooth=False))
-
-    return job
+def simpeg_layers(ab2: np.ndarray, mn2: np.ndarray, cooling: Cooling) -> Fit:
+    simulation = _simpeg_simulation(ab2, mn2, None, _SHORT_FILTER)
+    invert = _simpeg_inverter(simulation, 7, False, cooling)
+    return lambda rhoa, error: simulation.dpred(invert(rhoa, error, np.log(_four_start(ab2, rhoa))))
 
 
 def pygimli_forward(ab2: np.ndarray, mn2: np.ndarray) -> Job:
@@ -109,47 +145,40 @@ def pygimli_forward(ab2: np.ndarray, mn2: np.ndarray) -> Job:
     return lambda logs: operator.response(np.exp(np.roll(logs, 3))).array()
 
 
-def pygimli_occam(ab2: np.ndarray, mn2: np.ndarray, thickness: np.ndarray) -> Job:
+def pygimli_occam(ab2: np.ndarray, mn2: np.ndarray, thickness: np.ndarray, cooling: Cooling) -> Fit:
     import pygimli
     from pygimli.physics.ves import VESRhoModelling
 
-    pygimli.setLogLevel(logging.ERROR)
     inversion = pygimli.Inversion(fop=VESRhoModelling(thk=thickness, ab2=ab2, mn2=mn2))
-    inversion.dataTrans = inversion.modelTrans = pygimli.trans.TransLog()
+    return _pygimli_fit(inversion, cooling, lambda rhoa: np.exp(_thin_start(ab2, rhoa, thickness)))
 
-    def job(rhoa: np.ndarray) -> np.ndarray:
-        start = np.full(len(thickness) + 1, np.exp(np.log(rhoa).mean()))
-        inversion.run(
-            rhoa,
-            np.full(len(rhoa), ERROR),
-            startModel=start,
-            lam=100,
-            lambdaFactor=0.5,
-            verbose=False,
-        )
+
+def pygimli_layers(ab2: np.ndarray, mn2: np.ndarray, cooling: Cooling) -> Fit:
+    import pygimli
+    from pygimli.physics.ves import VESModelling
+
+    operator = VESModelling(ab2=ab2, mn2=mn2, nLayers=4)
+    # Forking a process for each column of so small a Jacobian is slower than not.
+    operator._withMultiThread = False
+    operator.setMultiThreadJacobian(1)
+    inversion = pygimli.frameworks.MarquardtInversion(fop=operator)
+    return _pygimli_fit(inversion, cooling, lambda rhoa: np.roll(_four_start(ab2, rhoa), 3))
+
+
+def _pygimli_fit(inversion: Any, cooling: Cooling, start_for: Job) -> Fit:
+    import pygimli
+
+    pygimli.setLogLevel(logging.ERROR)
+    inversion.dataTrans = inversion.modelTrans = pygimli.trans.TransLog()
+    settings = {"lam": cooling.first, "lambdaFactor": 1 / cooling.factor, "stopAtChi1": True}
+
+    def fit(rhoa: np.ndarray, error: float) -> np.ndarray:
+        with contextlib.redirect_stdout(io.StringIO()):
+            errors = np.full(len(rhoa), error)
+            inversion.run(rhoa, errors, startModel=start_for(rhoa), verbose=False, **settings)
         return np.array(inversion.response)
 
-    return job
-
-
-def pygimli_layers(ab2: np.ndarray, mn2: np.ndarray) -> Job:
-    import pygimli
-    from pygimli.physics import VESManager
-
-    pygimli.setLogLevel(logging.ERROR)
-
-    def job(rhoa: np.ndarray) -> np.ndarray:
-        manager = VESManager()
-        # Forking a process for each column of so small a Jacobian is slower than not.
-        manager.fop._withMultiThread = False
-        manager.fop.setMultiThreadJacobian(1)
-        errors = np.full(len(rhoa), ERROR)
-        manager.invert(
-            rhoa, errors, ab2=ab2, mn2=mn2, nLayers=4, lam=1000, lambdaFactor=0.8, verbose=False
-        )
-        return np.array(manager.inv.response)
-
-    return job
+    return fit
 
 
 def pygimli_lateral(ab2: np.ndarray, mn2: np.ndarray, error: np.ndarray) -> Job:
@@ -183,14 +212,12 @@ def pygimli_lateral(ab2: np.ndarray, mn2: np.ndarray, error: np.ndarray) -> Job:
     return job
 
 
-def time_job(name: str, file: str, freeze: str = "") -> None:
+def time_job(name: str, file: str) -> None:
     """Time a job on the inputs in an .npz file, and leave the times and predictions there."""
     with np.load(file) as stored:
         inputs, *geometry = stored.values()
     job = globals()[name](*geometry)
     job(inputs[0])
-    if freeze:
-        gc.freeze()
     began = time.perf_counter()
     predicted = [job(one) for one in inputs]
     np.savez(file, seconds=(time.perf_counter() - began) / len(inputs), predicted=predicted)
@@ -202,8 +229,11 @@ def whole_script(sheet: str, out: str) -> None:
 
     ab2, mn2, rhoa = np.loadtxt(sheet, delimiter=",", skiprows=1, usecols=(-3, -2, -1)).T
     depths = np.geomspace(0.3 * ab2.min(), 0.57 * ab2.max(), 29)
-    simulation = _simpeg_simulation(ab2, mn2, np.diff(depths, prepend=0))
-    model = _simpeg_invert(simulation, rhoa, np.full(30, np.log(rhoa).mean()), smooth=True)
+    thickness = np.diff(depths, prepend=0)
+    simulation = _simpeg_simulation(ab2, mn2, thickness, _SHORT_FILTER)
+    invert = _simpeg_inverter(simulation, 30, True, BEST["simpeg_occam"])
+    gc.freeze()
+    model = invert(rhoa, ERROR, _thin_start(ab2, rhoa, thickness))
     np.savetxt(f"{out}/model.csv", np.c_[np.r_[0, depths], np.exp(model)], delimiter=",")
     figure = Figure(figsize=(9.5, 4.8), dpi=110)
     data, section = figure.subplots(1, 2)

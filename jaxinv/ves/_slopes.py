@@ -20,20 +20,20 @@ _MOST_LAYERS_IN_FORWARD_MODE = 6  # which then fuses into one kernel, and is twi
 class Stack(NamedTuple):
     """What the thicknesses fix. Layers run along the first axis, wavenumbers along the last."""
 
-    tanh: Array
+    mixing: Array  # tanh / (1 + tanh), with which the fraction's parts cannot run off
     screening: Array  # at the top of each layer, the half-space included
 
 
 def stack_of(wavenumbers: Array, thickness: Array) -> Stack:
     tanh = layer_tanh(wavenumbers, thickness[:, None])
-    losses, one = _shrinking(tanh) ** 2 * (1 - tanh**2), jnp.ones_like(wavenumbers)
+    losses, one = (1 - tanh) / (1 + tanh), jnp.ones_like(wavenumbers)
     last, above = jax.lax.scan(lambda above, loss: (above * loss, above), one, losses)
-    return Stack(tanh, jnp.vstack([above, last]))
+    return Stack(tanh / (1 + tanh), jnp.vstack([above, last]))
 
 
 def resistivity_slopes(weights: Array, stack: Stack, log_resistivity: Array) -> tuple[Array, Array]:
     """ln ρa, and its derivatives by each ln resistivity."""
-    over, under = _fractions(jnp.exp(log_resistivity), stack.tanh)
+    over, under = _fractions(jnp.exp(log_resistivity), stack.mixing)
     return _filtered(weights, stack.screening * over * under, under[0], len(over))
 
 
@@ -44,7 +44,7 @@ def all_slopes(weights: Array, wavenumbers: Array, parameters: Array) -> tuple[A
         return _in_forward_mode(weights, wavenumbers, jnp.exp(parameters)[:, None], layers)
     resistivity, thickness = jnp.split(jnp.exp(parameters), [layers])
     stack = stack_of(wavenumbers, thickness)
-    over, under = _fractions(resistivity, stack.tanh)
+    over, under = _fractions(resistivity, stack.mixing)
     rho = resistivity[:-1, None]
     contrast = rho * under[1:] ** 2 - (1 / rho) * over[1:] ** 2
     by_thickness = stack.screening[1:] * wavenumbers * thickness[:, None] * contrast
@@ -60,24 +60,19 @@ def _filtered(weights: Array, kernels: Array, under: Array, layers: int) -> tupl
     return jnp.log(apparent), ((rows - below) / apparent).T
 
 
-def _fractions(resistivity: Array, tanh: Array) -> tuple[Array, Array]:
+def _fractions(resistivity: Array, mixing: Array) -> tuple[Array, Array]:
     """`over` and `under` at the top of each layer."""
 
     def through(below: Array, layer: tuple[Array, Array]) -> tuple[Array, Array]:
-        factors, t = layer
-        return _shrinking(t) * (below + factors * t * below[::-1]), below
+        factors, share = layer
+        return (1 - share) * below + share * factors * below[::-1], below
 
-    one = jnp.ones(tanh.shape[1], tanh.dtype)
+    one = jnp.ones(mixing.shape[1], mixing.dtype)
     half_space = jnp.stack([resistivity[-1] * one, one])
     factors = jnp.stack([resistivity, 1 / resistivity], axis=1)[:-1, :, None]
-    top, rest = jax.lax.scan(through, half_space, (factors, tanh), reverse=True)
+    top, rest = jax.lax.scan(through, half_space, (factors, mixing), reverse=True)
     parts = jnp.concatenate([top[None], rest])
     return parts[:, 0], parts[:, 1]
-
-
-def _shrinking(tanh: Array) -> Array:
-    """Without it, both parts of the fraction would double in every thick layer, and overflow."""
-    return 1 - tanh / 2
 
 
 def _in_forward_mode(

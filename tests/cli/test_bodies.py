@@ -80,3 +80,43 @@ def test_trained_networks_are_used(cli, dome, tmp_path):
     flags = ("--density", -300, "--network", network, "--no-polish", "--no-plots")
     assert cli("bodies", "invert", dome, *flags, "--out", tmp_path / "out").code == 0
     assert float(rows(tmp_path / "out/summary.csv")[0]["depth_m"]) == pytest.approx(2000, rel=0.3)
+
+
+@pytest.mark.parametrize(
+    ("flags", "cause"),
+    [
+        (("--depth", "900,100"), "two rising lengths"),
+        (("--height", "5"), "two rising lengths"),
+        (("--radius", "big"), "--radius takes numbers"),
+        (("--radius", "7000,9000"), "radii must stay under 0.8 depths"),
+    ],
+)
+def test_unusable_ranges_for_training_are_refused(cli, tmp_path, flags, cause):
+    run = cli("bodies", "train", *flags, "--out", tmp_path / "own.npz")
+    assert (run.code, cause in run.err, (tmp_path / "own.npz").exists()) == (2, True, False)
+
+
+@pytest.mark.slow
+def test_the_papers_networks_answer_within_the_ranges_that_they_are_given(cli, tmp_path):
+    network, dome = tmp_path / "own.npz", tmp_path / "dome.csv"
+    ranges = "--depth", "3000,7000", "--radius", "2000,4000"
+    cli(
+        "bodies",
+        "train",
+        "--recipe",
+        "paper",
+        *ranges,
+        "--examples",
+        200,
+        "--epochs",
+        30,
+        "--out",
+        network,
+    )
+    size = "--shape", "sphere", "--depth", 5000, "--radius", 3400, "--density", -300
+    dome.write_text(cli("bodies", "forward", *size).out, "utf-8")
+    flags = "--network", network, "--shape", "sphere", "--no-polish", "--no-plots"
+    cli("bodies", "invert", dome, "--density", -300, *flags, "--out", tmp_path / "out")
+    found = rows(tmp_path / "out/summary.csv")[0]
+    # The default radii end at 1600 m. The paper's own errors are up to 80 m.
+    assert float(found["radius_m"]) == pytest.approx(3400, abs=80)

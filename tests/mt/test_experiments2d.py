@@ -2,7 +2,7 @@ import re
 
 import pytest
 
-from experiments import mt_accuracy, mt_neural, mt_paralana, mt_sections, mt_thesis
+from experiments import mt_accuracy, mt_neural, mt_sections, mt_thesis
 
 
 @pytest.mark.slow
@@ -11,10 +11,10 @@ from experiments import mt_accuracy, mt_neural, mt_paralana, mt_sections, mt_the
     [
         (mt_accuracy, r"\| 1 \| ([\d.]+)", 3),
         (mt_neural, r"No noise, polished \| ([\d.e-]+)", 0.02),
-        (mt_paralana, r"Network and polish \| ([\d.]+)", 1.3),
-        (mt_thesis, r"TM \| 198-14-9 \| ([\d.]+)", 0.6),
+        # Guessing scores 0.29, and the thesis 0.20 and 0.26 with about as many models.
+        (mt_thesis, r"TE \| 198-14-15-9 \| ([\d.]+)", 0.26),
     ],
-    ids=["accuracy", "neural", "paralana", "thesis"],
+    ids=["accuracy", "neural", "thesis"],
 )
 def test_the_quick_mode_reports_a_sound_figure(experiment, row, limit, tmp_path):
     experiment.main(["--quick", "--out", str(tmp_path)])

@@ -258,6 +258,7 @@ PROGRAMS = {
         for name, method in _METHODS.items()
     },
     "1,000 soundings, posterior": Program(partial(posteriors, 1000)),
+    "100 soundings, posterior by chains": Program(partial(posteriors, 100, layered.chains_of_one)),
     "`LeastSquares`, 8,192 problems of 100 data": Program(least_squares),
     "`Genetic`, one population of 10,000": Program(population),
     "Forward: 262,144 sounding curves": Program(sounding_curves),

@@ -1,8 +1,10 @@
+import re
+
 import jax
 import numpy as np
 import pytest
 
-from experiments import ves_networks
+from experiments import ves_networks, ves_tuning
 from experiments.benchmarks import ves_learning
 from jaxinv import InputError, ves
 from jaxinv.learning import Choice, Examples, tune
@@ -82,7 +84,7 @@ def test_the_experiment_runs_and_its_paper_system_takes_only_its_own_spacings(
 
     monkeypatch.setattr(ves, "train", train_and_keep)
     ves_networks.main(["--quick", "--out", str(tmp_path)])
-    assert (tmp_path / "README.md").read_text("utf-8").count("## Correlations") == 8
+    assert (tmp_path / "README.md").read_text("utf-8").count("## Correlations") == 6
     assert (tmp_path / "confusion.png").exists()
 
     rhoa = np.exp(standard_examples(20, 7).inputs.astype(float))
@@ -106,3 +108,11 @@ def test_tune_refuses_what_it_cannot_try(search):
     examples = Examples(np.eye(4), np.eye(4))
     with pytest.raises(InputError, match=r"list of Choices|one or two layers"):
         tune(examples, search, key=jax.random.key(0), validation=examples)
+
+
+@pytest.mark.slow
+def test_in_the_tuning_study_ten_times_the_epochs_beat_a_bare_start(tmp_path):
+    ves_tuning.main(["--quick", "--out", str(tmp_path)])
+    text = (tmp_path / "README.md").read_text("utf-8")
+    short, longer = map(float, re.findall(r"cautious \| \d+ \| ([\d.]+)", text)[:2])
+    assert longer < short < 1 / 3  # guessing the middle of a uniform range scores 1/3
