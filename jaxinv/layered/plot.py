@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _WIDEST_LINEAR = 20  # the ratio of the deepest interface to the shallowest, on a linear axis
-_COLUMNS = (0.13, 0.46, 0.76, 1.0)
+_COLUMNS = (0.1, 0.42, 0.71, 1.0)
 
 
 def draw_model(
