@@ -20,7 +20,7 @@ from jaxinv.mt.networks import TRAINING_MESH, TWO_CONDUCTORS, TWO_CONDUCTORS_SUR
 SURVEY = TWO_CONDUCTORS_SURVEY
 CONVERGED = mt.AutoMesh(order=4, refine=1.3)
 TARGET = 1.1  # a χ² that both codes reach
-PEER: dict[str, Any] = {"first": 1.0, "cooling": 4.0, "cg_steps": 20}  # the quickest that we found
+PEER: dict[str, Any] = {"first": 1.0, "cooling": 4.0, "cg_steps": 20}
 OUR_MESHES = (mt.AutoMesh(refine=0.45, tolerance=1e-3), TRAINING_MESH, mt.AutoMesh())
 # Cell size at the blocks' edges in m, and growth away from them, from coarse to fine.
 PEER_MESHES = ((800, 1.5), (400, 1.5), (400, 1.3), (200, 1.4), (100, 1.4), (50, 1.3), (20, 1.3))

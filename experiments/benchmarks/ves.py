@@ -29,7 +29,10 @@ from experiments.benchmarks.ves_numpy import Plain, start_models
 from jaxinv import ves
 from jaxinv.ves.synthetic import standard_earths
 
-JOBS = {"occam": ("Occam", ves.Occam()), "layers": ("four layers", ves.Layers(4))}
+JOBS: dict[str, tuple[str, Any]] = {
+    "occam": ("Occam", ves.Occam()),
+    "layers": ("four layers", ves.Layers(4)),
+}
 
 
 def main(argv: Sequence[str] | None = None) -> None:

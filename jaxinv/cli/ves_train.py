@@ -50,9 +50,7 @@ def train(
     ] = None,
     full: Annotated[
         bool,
-        typer.Option(
-            "--full", help="paper: all 100 × 100 tuning trials, not 20 × 10. Takes hours."
-        ),
+        typer.Option("--full", help="paper: all 100 × 100 tuning trials, not 20 × 10. Far slower."),
     ] = False,
     seed: Seed = 0,
     overwrite: Overwrite = False,

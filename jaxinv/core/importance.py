@@ -81,9 +81,13 @@ def by_importance(target: Target, key: Array) -> Draws:
         return too_few & (rounds.done < _MOST_ROUNDS)
 
     dtype, size = seeds.dtype, seeds.shape[1]
-    blanks = (jnp.zeros((_MOST_ROUNDS, *shape), dtype) for shape in ((count, size), (count,), (2,)))
+    blank, no_weights, no_totals = (
+        jnp.zeros((_MOST_ROUNDS, *shape), dtype) for shape in ((count, size), (count,), (2,))
+    )
     centres = jnp.repeat(seeds, _COMPONENTS // _SEEDS, axis=0)
-    first = _Rounds(jnp.int32(0), centres, *blanks, jnp.asarray(jnp.inf, dtype))
+    first = _Rounds(
+        jnp.int32(0), centres, blank, no_weights, no_totals, jnp.asarray(jnp.inf, dtype)
+    )
     rounds = jax.lax.while_loop(unfinished, another, first)
 
     def later_half(every: Array) -> Array:

@@ -2,7 +2,7 @@
 
 Pekeris's recurrence is carried as a fraction, T = over / under. The chain rule through the layers
 above then telescopes: a change of T at the top of a layer reaches the surface multiplied by
-`screening` × (under / under at the surface)², and `screening` depends on the thicknesses alone.
+exp(−2λz) × (under / under at the surface)², where z is the depth of that top.
 """
 
 from typing import NamedTuple
@@ -21,14 +21,12 @@ class Stack(NamedTuple):
     """What the thicknesses fix. Layers run along the first axis, wavenumbers along the last."""
 
     mixing: Array  # tanh / (1 + tanh), with which the fraction's parts cannot run off
-    screening: Array  # at the top of each layer, the half-space included
+    screening: Array  # exp(−2λz) at the top of each layer, the half-space included
 
 
 def stack_of(wavenumbers: Array, thickness: Array) -> Stack:
-    tanh = layer_tanh(wavenumbers, thickness[:, None])
-    losses, one = (1 - tanh) / (1 + tanh), jnp.ones_like(wavenumbers)
-    last, above = jax.lax.scan(lambda above, loss: (above * loss, above), one, losses)
-    return Stack(tanh / (1 + tanh), jnp.vstack([above, last]))
+    tanh, top = layer_tanh(wavenumbers, thickness[:, None]), jnp.cumsum(jnp.pad(thickness, (1, 0)))
+    return Stack(tanh / (1 + tanh), jnp.exp(-2 * wavenumbers * top[:, None]))
 
 
 def resistivity_slopes(weights: Array, stack: Stack, log_resistivity: Array) -> tuple[Array, Array]:

@@ -40,7 +40,7 @@ def train(
         examples, epochs: Default: 400,000 and 80; for the paper's, 2000 and 300.
         hidden, noise, decades: For "field": the units in each layer, the least and most relative
             noise, and the least and most decades of spacing.
-        full: For "paper": all 100 × 100 tuning trials, which take hours.
+        full: For "paper": all 100 × 100 tuning trials, in place of 20 × 10.
         progress: Called with steps that sum to 100.
     """
     check_choice("the recipe", recipe, ("field", "paper"))
