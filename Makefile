@@ -47,7 +47,8 @@ benchmark: $(PEER_VENV)/.has-peers
 
 docs: $(VENV)/.has-docs
 	$(BIN)/cog --check $(COG)
-	$(BIN)/mkdocs build --strict --quiet
+	$(BIN)/python docs/_site/gather.py
+	$(BIN)/zensical build --clean --strict
 
 tables: $(VENV)/.has-docs
 	$(BIN)/cog -r $(COG)
