@@ -113,9 +113,8 @@ def percentiles(draws: Array) -> Array:
     keys = (rows - rows[..., :1]).astype("float32")
 
     def from_end(keys: Array) -> Array:
-        # Merged with the slice, it would become a sort again.
-        _, order = jax.lax.optimization_barrier(jax.lax.top_k(keys, int(rank) + 2))
-        pair = jnp.take_along_axis(rows, order[..., -2:], axis=-1)
-        return pair[..., 0] + share * (pair[..., 1] - pair[..., 0])
+        # Gather first: XLA turns a `top_k` that is sliced into a sort again.
+        tail = jnp.take_along_axis(rows, jax.lax.top_k(keys, int(rank) + 2)[1], axis=-1)
+        return tail[..., -2] + share * (tail[..., -1] - tail[..., -2])
 
     return jnp.stack([from_end(-keys), from_end(keys)], axis=-1)
