@@ -12,8 +12,6 @@ def table(report: str, title: str) -> None:
     _write(_rows(report, title))
 
 
-
-
 def survey(title: str) -> None:
     """One entry of the gallery, for a page in docs/."""
     text = _section("gallery", title).strip()
