@@ -1,5 +1,6 @@
 """Gather the site's pages: the repository's own, at the same paths, and the generated reference."""
 
+import shutil
 from collections.abc import Iterator
 from contextlib import redirect_stdout
 from importlib import import_module
@@ -9,7 +10,6 @@ from types import ModuleType
 from typing import Any
 
 import typer
-import shutil
 
 from jaxinv.cli.main import app
 

@@ -72,8 +72,12 @@ def sample(
         raise InputError(f"the prior needs finite lower and upper bounds, which {part} lacks")
     inputs = no_derivative((problem, error_scale), "posterior draws have no derivative")
     first = sampled_by_importance(*inputs, key)
-    unsure = (first.status == Status.NOT_MIXED) | (first.status == Status.FAILED)
-    return when(unsure, lambda: sampled_by_chains(*inputs, key), lambda: first)
+    return when(needs_chains(first.status), lambda: sampled_by_chains(*inputs, key), lambda: first)
+
+
+def needs_chains(status: Any) -> Any:
+    """Whether importance sampling that ended so must give way to the chains."""
+    return (status == Status.NOT_MIXED) | (status == Status.FAILED)
 
 
 def _sampled(problem: Problem, scale: Any, key: Array, chains: bool) -> Posterior:

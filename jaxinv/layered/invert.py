@@ -14,6 +14,7 @@ from jaxinv.batch.devices import spread
 from jaxinv.core.objective import Objective
 from jaxinv.core.problem import Problem
 from jaxinv.core.result import add_note
+from jaxinv.core.sample import needs_chains
 from jaxinv.core.status import Flag, Status
 from jaxinv.core.verdict import flagged, qualified
 from jaxinv.layered.curve import Curve, thin_layers
@@ -124,7 +125,7 @@ def _ranges(
     """The chains are slow to compile and to run, so they get only the curves that need them."""
     shared = method, np.uint32(seed)
     found = map_loops(ranges_of_one, (curves, fit), *shared, chunk=1, progress=progress, live=live)
-    if len(rows := np.flatnonzero(found[1] == Status.NOT_MIXED)):
+    if len(rows := np.flatnonzero(needs_chains(found[1]))):
         put(found, rows, map_loops(chains_of_one, subset((curves, fit), rows), *shared, chunk=1))
     return found
 
