@@ -34,6 +34,9 @@ def result_of(
         shift = np.where(present, np.exp(np.einsum("ns,nsr->nr", fit.offsets, segments)), np.nan)
 
     _name(note, batch, outliers, "masked as outliers")
+    in_turn = np.take_along_axis(outliers, curves.order[:][:, :width], axis=1)
+    run = (in_turn[:, 1:] & in_turn[:, :-1]).any(axis=1)
+    add_note(note, run, "neighbours were masked: if the curve jumps there, a whole side is wrong")
     _name(note, batch, excluded, "excluded")
     _tell_scatter(note, batch, inverted)
     unusable = (batch.rhoa <= 0) | np.isinf(batch.rhoa)

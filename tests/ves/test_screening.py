@@ -42,6 +42,18 @@ def test_outliers_may_be_kept_and_are_never_over_15_percent():
     assert many.status == "target_not_reached"
 
 
+def test_masked_neighbours_warn_of_a_jump_in_any_order_of_the_readings():
+    survey, order = standard_survey(), np.random.default_rng(0).permutation(22)
+    rhoa = np.tile(with_noise(np.full(22, 100.0), 0.03, 0), (2, 1))
+    rhoa[0, [10, 11]] *= 5
+    rhoa[1, [6, 14]] *= 5
+    result = ves.invert(
+        ves.schlumberger(survey.ab2[order], survey.mn2[order]), rhoa[:, order], 0.03
+    )
+    assert result.outliers.sum(axis=1).tolist() == [2, 2]
+    assert ["jumps" in note for note in result.note] == [True, False]
+
+
 def test_only_assumed_errors_give_way_to_the_scatter():
     rhoa = with_noise(np.tile(CLEAN, (40, 1)), 0.1, seed=1)
     own, stated = ves.invert(SURVEY, rhoa), ves.invert(SURVEY, rhoa, 0.03)
