@@ -31,6 +31,16 @@ def float_of(values: Any) -> np.dtype:
     return np.dtype(np.float32) if getattr(values, "dtype", None) == np.float32 else default_float()
 
 
+def with_floats(tree: Any, dtype: Any) -> Any:
+    """A pytree with its real arrays in this precision."""
+
+    def cast(leaf: Any) -> Any:
+        real = hasattr(leaf, "dtype") and jnp.issubdtype(leaf.dtype, jnp.floating)
+        return leaf.astype(dtype) if real else leaf
+
+    return jax.tree.map(cast, tree)
+
+
 def select(condition: Any, chosen: Any, otherwise: Any) -> Any:
     """`jnp.where` over two pytrees of one structure."""
     return jax.tree.map(lambda a, b: jnp.where(condition, a, b), chosen, otherwise)

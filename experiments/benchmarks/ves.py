@@ -1,5 +1,6 @@
 """Soundings beside SimPEG, pyGIMLi and plain NumPy: on one core, in float64."""
 
+import gc
 import os
 import tempfile
 import time
@@ -174,9 +175,12 @@ def _whole_command(report: Report, rhoa: np.ndarray, repeats: int) -> None:
 
 
 def _processor_seconds(work: Callable[[], Any]) -> float:
+    gc.freeze()  # as for the peers
     began = time.process_time()
     jax.block_until_ready(work())
-    return time.process_time() - began
+    taken = time.process_time() - began
+    gc.unfreeze()
+    return taken
 
 
 def _medians(works: Sequence[Callable[[], Any]], rounds: int = 5) -> np.ndarray:

@@ -28,6 +28,11 @@ _CPU_OPTIONS = {
     "xla_backend_optimization_level": 1,  # compiles sooner, and kernels this small run as fast
     "xla_cpu_prefer_vector_width": 512,  # where the processor has it
 } | QUICK_ON_CPU
+if jax.__version_info__ < (0, 11):  # later releases see to these themselves
+    _CPU_OPTIONS |= {
+        "xla_cpu_experimental_ynn_fusion_type": "",  # setting YNNPACK up outlasts a small product
+        "xla_cpu_copy_insertion_use_region_analysis": True,  # fewer copies of a loop's state
+    }
 
 
 class Gathered:
@@ -115,10 +120,19 @@ def _map_here(
     else:  # a CPU skips the padding, so one size serves batches of every length
         chunk *= device_count()
 
+    # What all items share, such as the filter of one survey, goes to the device once.
+    leaves, structure = jax.tree.flatten(batch)
+    alike = [
+        jax.device_put(leaf[np.zeros(chunk, int)]) if _is_uniform(leaf) else None for leaf in leaves
+    ]
+
     def run(start: int) -> Any:
         wanted = np.arange(start, start + chunk)
         rows = np.minimum(wanted, size - 1)
-        items = jax.tree.map(lambda leaf: leaf[rows], batch)
+        parts = (
+            leaf[rows] if sent is None else sent for leaf, sent in zip(leaves, alike, strict=True)
+        )
+        items = jax.tree.unflatten(structure, parts)
         if live is not None:
             items = (live[rows] & (wanted < size), items)
         return jax.device_get(program(items, *shared))
@@ -134,6 +148,10 @@ def _map_here(
         if progress:
             progress(count)
     return joined
+
+
+def _is_uniform(leaf: Any) -> bool:
+    return isinstance(leaf, Gathered) and len(leaf._table) == 1
 
 
 def share_of(progress: Progress | None, parts: float) -> Progress:

@@ -238,6 +238,10 @@ class Problem(eqx.Module):
     def _predict(self, coordinates: Array) -> Array:
         return self._flat(self._physics(self._model(coordinates)))
 
+    def _float32_will_do(self) -> bool:
+        """Whether, with every array rounded to float32, it still tells good models from bad."""
+        return False
+
     def _predict_roughly(self, coordinates: Array) -> Array:
         """A quicker prediction, which is good enough to rank a population by."""
         return self._predict(coordinates)

@@ -29,6 +29,8 @@ def _never_batched_on_a_cpu(function: Callable[..., Any]) -> Callable[..., Any]:
 
 
 cholesky = _never_batched_on_a_cpu(jax.lax.linalg.cholesky)
+# It reads and writes the lower triangle alone, and leaves the other as it is.
+cholesky_in_place = _never_batched_on_a_cpu(jax.lax.linalg.cholesky_p.bind)
 qr = _never_batched_on_a_cpu(jnp.linalg.qr)
 svd = _never_batched_on_a_cpu(jnp.linalg.svd)
 solve_triangular = _never_batched_on_a_cpu(jax.scipy.linalg.solve_triangular)

@@ -31,6 +31,7 @@ class Curve(eqx.Module):
         assumed: Whether the errors are only a default, so that the scatter may overrule them.
         limits: `Bounds` that take the place of the method's; None if no curve has its own.
         probe_factor: The change of resistivity that the depth of investigation is defined by.
+        float32_will_do: Whether start models may race with all of these rounded to float32.
     """
 
     observed: Any
@@ -43,6 +44,7 @@ class Curve(eqx.Module):
     assumed: Any
     limits: Any = eqx.field(default=None, kw_only=True)
     probe_factor: ClassVar[float] = 2.0
+    float32_will_do: ClassVar[bool] = False
 
     @abstractmethod
     def predict(self, resistivity: Array, thickness: Array) -> Array:
@@ -98,7 +100,7 @@ class Curve(eqx.Module):
 
     def apparent_at(self, depth: Array) -> Array:
         """ln ρa smoothed and read off at any depths."""
-        distance = jnp.log(depth[..., None] / self.depth)
+        distance = jnp.log(depth)[..., None] - jnp.log(self.depth)
         closeness = jnp.nan_to_num(1 / (0.03 + distance**2) ** 2)
         return jnp.sum(closeness * jnp.nan_to_num(self.log_apparent), -1) / jnp.sum(closeness, -1)
 

@@ -171,6 +171,9 @@ class FewLayers(_OfCurve):
     def _predict(self, coordinates: Array) -> Array:
         return self._curve.predict(*unpack(self._box.parameters(coordinates))).ravel()
 
+    def _float32_will_do(self) -> bool:
+        return self._curve.float32_will_do
+
     def _predict_roughly(self, coordinates: Array) -> Array:
         return self._curve.predict_roughly(*unpack(self._box.parameters(coordinates))).ravel()
 

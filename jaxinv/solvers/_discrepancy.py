@@ -5,13 +5,14 @@ from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 
 from jaxinv._numerics import matmul
-from jaxinv.core.small import cholesky, qr, solve_triangular
+from jaxinv.core.small import cholesky_in_place, qr, solve_triangular
 
 _MOST_TRIALS = 12
-_LONGEST_JUMP = 5.0  # in ln(weight)
+_LONGEST_JUMP, _SHORT_JUMP = 5.0, 1.0  # in ln(weight)
 _MOST_ROWS_FOR_QR = 200
 
 
@@ -25,13 +26,22 @@ class _Trial(NamedTuple):
 
 
 def solve_for_misfit(
-    matrix: Array, data: Array, goal: Array, tolerance: Array, guess: Array, lowest: Array
+    matrix: Array,
+    data: Array,
+    goal: Array,
+    tolerance: Array,
+    guess: Array,
+    lowest: Array,
+    extrapolate: bool,
 ) -> tuple[Array, Array]:
     """Minimise ‖matrix z − data‖² + weight ‖z‖², with the weight that makes the first term `goal`.
 
     Newton's method on ln(misfit) against ln(weight) starts at `guess`, and stops within the
     relative `tolerance`, or at the `lowest` weight. The system is solved in data space or model
     space, whichever is smaller. Returns z and the weight.
+
+    With `extrapolate`, a short last jump is made without factorising again. The error is of second
+    order in the jump, so it vanishes as the weight settles from one Occam step to the next.
     """
     in_data_space = matrix.shape[0] <= matrix.shape[1]
     tall = matrix.T if in_data_space else matrix
@@ -47,7 +57,8 @@ def solve_for_misfit(
         lower = factorise(weight)
         half = solve_triangular(lower, right, lower=True)
         solved = solve_triangular(lower, half, lower=True, trans=1)
-        curvature = jnp.sum(solve_triangular(lower, weight * solved, lower=True) ** 2)
+        half_change = solve_triangular(lower, weight * solved, lower=True)
+        curvature = jnp.sum(half_change**2)
         if in_data_space:
             misfit = jnp.sum((weight * solved) ** 2)
             slope = 2 * (1 - weight * curvature / misfit)
@@ -63,6 +74,12 @@ def solve_for_misfit(
         following = jnp.clip(following, floor, ceiling)
         at_an_end = jnp.where(excess < 0, log_weight >= ceiling, log_weight <= floor)
         done = ~(jnp.abs(excess) > tolerance) | at_an_end | (trial.number + 1 >= _MOST_TRIALS)
+        if extrapolate:  # exact if one singular value dominates
+            change = solve_triangular(lower, half_change, lower=True, trans=1)
+            rise, damped = jnp.expm1(jump), curvature / (weight * jnp.sum(solved**2))
+            short = ~done & (following == newton) & (jnp.abs(jump) < _SHORT_JUMP)
+            solved = jnp.where(short, solved - rise / (1 + rise * damped) * change, solved)
+            log_weight, done = jnp.where(short, newton, log_weight), done | short
         return _Trial(trial.number + 1, log_weight, solved, following, jnp.stack([low, high]), done)
 
     first = jnp.clip(jnp.log(guess), floor, ceiling)
@@ -75,12 +92,11 @@ def solve_for_misfit(
 
 def _factoriser(tall: Array) -> tuple[Callable[[Array], Array], float]:
     """Cholesky factors of tallᵀ tall + weight I, and the least relative weight they resolve."""
-    identity = jnp.eye(tall.shape[1], dtype=tall.dtype)
+    identity = np.eye(tall.shape[1], dtype=tall.dtype)
     single = tall.dtype == jnp.float32
     if single and len(identity) <= _MOST_ROWS_FOR_QR:
         # Forming the product would lose half of float32's few digits.
         return (lambda weight: qr(jnp.vstack([tall, weight**0.5 * identity]), mode="r").T), 1e-9
-    gram = matmul(tall.T, tall)
-    return (lambda weight: cholesky(gram + weight * identity, symmetrize_input=False)), (
-        3e-7 if single else 1e-12
-    )
+    gram, least = matmul(tall.T, tall), 3e-7 if single else 1e-12
+    # Transposed, it is the same matrix in LAPACK's order.
+    return (lambda weight: cholesky_in_place((gram + weight * identity).T)), least

@@ -211,13 +211,10 @@ def _step(
         if costly:  # in a section, a few poorly sensed cells limit every step
             setbacks = jnp.maximum(setbacks, longest(last) > 0.99 * _LONGEST_STEP)
         lowest = judged.weight * jnp.array(_LEAST_WEIGHT, residual.dtype)[setbacks]
-        if (
-            costly
-        ):  # those cells can go on shortening steps long after this weight has done its work
-            lowest = jnp.where(
-                judged.stalls > 0, jnp.minimum(lowest, _NUDGE * judged.weight), lowest
-            )
-        whole, weight = _solved(judged, residual, jacobian, roughness, expected, lowest)
+        if costly:  # those cells can go on shortening steps long after a weight has done its work
+            nudged = jnp.minimum(lowest, _NUDGE * judged.weight)
+            lowest = jnp.where(judged.stalls > 0, nudged, lowest)
+        whole, weight = _solved(judged, residual, jacobian, roughness, expected, lowest, costly)
         step = whole.model - judged.point.model
         share = _LONGEST_STEP / jnp.maximum(longest(step), _LONGEST_STEP)
         # Whole steps can swing between two models for ever, with the answer half way.
@@ -320,6 +317,7 @@ def _solved(
     roughness: Roughness,
     expected: Array,
     lowest: Array,
+    costly: bool,
 ) -> tuple[_Point, Array]:
     """The solution of the linearised problem, and its weight."""
     scale = roughness._scale(state.point.z)
@@ -341,6 +339,7 @@ def _solved(
         tolerance=jnp.where(goal > state.target, 0.7, _tolerance(expected) / 3),
         guess=jnp.where(first, heavy, state.weight * jnp.minimum(goal / state.chi2, 1)),
         lowest=jnp.where(first, heavy / 100, lowest),
+        extrapolate=not costly,
     )
     z = scaled_z * scale
     level = shares[:, -1] - matmul(shares[:, :-1], scaled_z)

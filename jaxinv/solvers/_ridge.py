@@ -7,10 +7,11 @@ from typing import Any, NamedTuple
 import equinox as eqx
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 
 from jaxinv._checks import check_range
-from jaxinv._numerics import matmul, select
+from jaxinv._numerics import matmul, select, with_floats
 from jaxinv.batch.rounds import until_done
 from jaxinv.core.objective import Linearise, Objective
 from jaxinv.core.small import solve_positive
@@ -65,22 +66,37 @@ class Ridge(LocalSolver):
 
     def _from(self, objective: Objective, starts: Array) -> End:
         """The fit from the winner among `starts`, (starts, coordinates)."""
-        lower, upper = objective.lower, objective.upper
-        tolerance = max(self.tolerance, 4 * float(jnp.finfo(starts.dtype).eps))
-        states = jax.vmap(partial(_begin, damping=self.damping))(jnp.clip(starts, lower, upper))
-        step = jax.jit(lambda state: _step(objective.linearise, state, lower, upper, tolerance))
-        for steps, survivors in _rounds(len(starts)):
-            states = jax.lax.fori_loop(0, steps, lambda _, field: jax.vmap(step)(field), states)
-            states = _rows(states, jnp.argsort(states.misfit)[:survivors])
-        winner = _rows(states, 0)._replace(status=jnp.int32(RUNNING))
+        inside = jnp.clip(starts, objective.lower, objective.upper)
+        states = jax.vmap(partial(_begin, damping=self.damping))(inside)
+        step = self._stepper(objective)
+        if len(starts) > 1 and starts.dtype != np.float32 and objective.problem._float32_will_do():
+            rough, states = with_floats((objective, states), np.float32)
+            won = with_floats(_race(self._stepper(rough), states), starts.dtype)
+            # Its misfit is no measure for the steps to come, so it is taken again.
+            winner = _begin(jnp.clip(won.model, objective.lower, objective.upper))
+            winner = winner._replace(steps=won.steps, damping=won.damping)
+        else:
+            winner = _race(step, states)
         last, effort = _run(step, winner, winner.steps + self.max_steps)
         end = self._ended(objective, last.model, last.status, last.steps, last.normal)
         return end._replace(effort=effort)
+
+    def _stepper(self, objective: Objective) -> Callable[[_State], _State]:
+        lower, upper = objective.lower, objective.upper
+        tolerance = max(self.tolerance, 4 * float(jnp.finfo(lower.dtype).eps))
+        return jax.jit(lambda state: _step(objective.linearise, state, lower, upper, tolerance))
 
 
 def _rounds(starts: int) -> list[tuple[int, int]]:
     """The steps that each round of a race takes, and how many survive it."""
     return [(6, max(1, starts // 4)), (8, 1)] if starts > 1 else []
+
+
+def _race(step: Callable[[_State], _State], states: _State) -> _State:
+    for steps, survivors in _rounds(len(states.model)):
+        states = jax.lax.fori_loop(0, steps, lambda _, field: jax.vmap(step)(field), states)
+        states = _rows(states, jnp.argsort(states.misfit)[:survivors])
+    return _rows(states, 0)._replace(status=jnp.int32(RUNNING))
 
 
 def _rows(states: _State, index: Any) -> _State:
@@ -134,7 +150,7 @@ def _step(linearise: Linearise, state: _State, lower: Any, upper: Any, tolerance
     move = solve_positive(system, jnp.where(held, 0, -gradient))
     candidate = jnp.clip(model + move, lower, upper).astype(model.dtype)
     move = candidate - model
-    promised = -jnp.sum(move * (2 * gradient + jnp.sum(normal * move, axis=1)))
+    promised = -jnp.sum(move * (2 * gradient + matmul(normal, move)))
 
     negligible = tolerance * (misfit + 1e-8)
     converged = (fall <= negligible) & (jnp.abs(promised) <= negligible)

@@ -1,7 +1,7 @@
 """Soundings in the padded form that the layered methods take."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, ClassVar
 
 import jax
 import jax.numpy as jnp
@@ -31,7 +31,8 @@ class SoundingCurve(Curve):
 
     ab2: Any
     wavenumbers: Any
-    weights: Any
+    weights: Any  # (wavenumbers, readings), which saves a transposition in every step
+    float32_will_do: ClassVar[bool] = True
 
     def predict(self, resistivity: Array, thickness: Array) -> Array:
         return jnp.log(self._apparent(resistivity, thickness))
@@ -57,7 +58,7 @@ class SoundingCurve(Curve):
 
         def corrected(_: int, logs: Array) -> Array:
             transform = resistivity_transform(jnp.exp(logs)[:, None], tanh)
-            misses = self.log_apparent - jnp.log(matmul(self.weights, transform))
+            misses = self.log_apparent - jnp.log(matmul(transform, self.weights))
             return logs + matmul(shares, jnp.nan_to_num(misses).clip(-1, 1))
 
         first = matmul(shares, jnp.nan_to_num(self.log_apparent))
@@ -82,7 +83,7 @@ class SoundingCurve(Curve):
 
     def _apparent(self, resistivity: Array, thickness: Array) -> Array:
         tanh = layer_tanh(self.wavenumbers, thickness[:, None])
-        return matmul(self.weights, resistivity_transform(resistivity[:, None], tanh))
+        return matmul(resistivity_transform(resistivity[:, None], tanh), self.weights)
 
 
 def curves_of(
@@ -112,7 +113,10 @@ def curves_of(
 
     ab2 = gathered([survey.ab2 for survey in surveys], readings)
     orders = [np.r_[np.argsort(s.ab2, kind="stable"), len(s.ab2) : readings] for s in surveys]
-    weights = [np.pad(w, ((0, 0), (0, nodes - w.shape[1]))) for _, w in filters]
+    weights = [
+        np.pad(np.pad(w.T, ((0, 0), (0, readings - len(w))), "edge"), ((0, nodes - len(k)), (0, 0)))
+        for k, w in filters
+    ]
     return SoundingCurve(
         count=used.sum(axis=1).astype(dtype),
         depth=np.where(used, MEDIAN_DEPTH * ab2[:], np.nan).astype(dtype),
@@ -123,6 +127,6 @@ def curves_of(
         assumed=np.broadcast_to(assumed, len(index)),
         ab2=ab2,
         wavenumbers=gathered([f[0] for f in filters], nodes, filters[0][0].dtype),
-        weights=gathered(weights, readings),
+        weights=gathered(weights, nodes),
         offsets=segments(surveys, index, used).astype(dtype) if shifts else None,
     )

@@ -72,4 +72,5 @@ def resistivity_transform(resistivity: Array, tanh: Array) -> Array:
         rho, t = layer
         return rho * (below + rho * t) / (rho + below * t), None
 
-    return jax.lax.scan(step, transform, (resistivity[:-1], tanh), reverse=True)[0].real
+    # A CPU takes longer to go round the loop than to pass through a layer.
+    return jax.lax.scan(step, transform, (resistivity[:-1], tanh), reverse=True, unroll=2)[0].real

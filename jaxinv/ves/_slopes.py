@@ -5,13 +5,14 @@ above then telescopes: a change of T at the top of a layer reaches the surface m
 exp(−2λz) × (under / under at the surface)², where z is the depth of that top.
 """
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 from jax import Array
 
-from jaxinv._numerics import einsum
+from jaxinv._numerics import matmul
 from jaxinv.ves._forward import layer_tanh, resistivity_transform
 
 _MOST_LAYERS_IN_FORWARD_MODE = 6  # which then fuses into one kernel, and is twice as fast
@@ -31,8 +32,8 @@ def stack_of(wavenumbers: Array, thickness: Array) -> Stack:
 
 def resistivity_slopes(weights: Array, stack: Stack, log_resistivity: Array) -> tuple[Array, Array]:
     """ln ρa, and its derivatives by each ln resistivity."""
-    over, under = _fractions(jnp.exp(log_resistivity), stack.mixing)
-    return _filtered(weights, stack.screening * over * under, under[0], len(over))
+    products, surface = _fractions(jnp.exp(log_resistivity), stack.mixing, jnp.multiply)
+    return _filtered(weights, stack.screening * products, surface, len(products))
 
 
 def all_slopes(weights: Array, wavenumbers: Array, parameters: Array) -> tuple[Array, Array]:
@@ -42,35 +43,37 @@ def all_slopes(weights: Array, wavenumbers: Array, parameters: Array) -> tuple[A
         return _in_forward_mode(weights, wavenumbers, jnp.exp(parameters)[:, None], layers)
     resistivity, thickness = jnp.split(jnp.exp(parameters), [layers])
     stack = stack_of(wavenumbers, thickness)
-    over, under = _fractions(resistivity, stack.mixing)
+    parts, surface = _fractions(resistivity, stack.mixing, lambda *both: jnp.stack(both))
+    over, under = parts[:, 0], parts[:, 1]
     rho = resistivity[:-1, None]
     contrast = rho * under[1:] ** 2 - (1 / rho) * over[1:] ** 2
     by_thickness = stack.screening[1:] * wavenumbers * thickness[:, None] * contrast
     kernels = jnp.vstack([stack.screening * over * under, by_thickness])
-    return _filtered(weights, kernels, under[0], layers)
+    return _filtered(weights, kernels, surface, layers)
 
 
 def _filtered(weights: Array, kernels: Array, under: Array, layers: int) -> tuple[Array, Array]:
     """The first `layers` kernels are for scaling a layer's resistivity and all below it alike."""
-    rows = einsum("pk,rk->pr", (kernels * (1 / under) ** 2).real, weights)
+    rows = matmul((kernels * (1 / under) ** 2).real, weights)
     apparent = rows[0]  # scaling every resistivity scales ρa
     below = jnp.pad(rows[1:layers], ((0, len(rows) - layers + 1), (0, 0)))
     return jnp.log(apparent), ((rows - below) / apparent).T
 
 
-def _fractions(resistivity: Array, mixing: Array) -> tuple[Array, Array]:
-    """`over` and `under` at the top of each layer."""
+def _fractions(
+    resistivity: Array, mixing: Array, keep: Callable[[Array, Array], Array]
+) -> tuple[Array, Array]:
+    """`keep(over, under)` at the top of each layer, and `under` at the surface."""
 
     def through(below: Array, layer: tuple[Array, Array]) -> tuple[Array, Array]:
         factors, share = layer
-        return (1 - share) * below + share * factors * below[::-1], below
+        return (1 - share) * below + share * factors * below[::-1], keep(*below)
 
     one = jnp.ones(mixing.shape[1], mixing.dtype)
     half_space = jnp.stack([resistivity[-1] * one, one])
     factors = jnp.stack([resistivity, 1 / resistivity], axis=1)[:-1, :, None]
     top, rest = jax.lax.scan(through, half_space, (factors, mixing), reverse=True)
-    parts = jnp.concatenate([top[None], rest])
-    return parts[:, 0], parts[:, 1]
+    return jnp.concatenate([keep(*top)[None], rest]), top[1]
 
 
 def _in_forward_mode(
@@ -81,6 +84,6 @@ def _in_forward_mode(
 
     directions = jnp.eye(len(values), dtype=values.dtype)[..., None] * values
     kernels = jax.vmap(lambda direction: jax.jvp(transform, (values,), (direction,))[1])(directions)
-    rows = einsum("pk,rk->pr", kernels, weights)
+    rows = matmul(kernels, weights)
     apparent = rows[:layers].sum(axis=0)  # scaling every resistivity scales ρa
     return jnp.log(apparent), (rows / apparent).T

@@ -26,6 +26,12 @@ def test_a_looped_program_skips_what_is_not_live():
     assert joined["sum"].tolist() == [10, 2, 0]
 
 
+def test_a_row_that_all_items_share_reaches_every_chunk():
+    batch = Gathered(np.array([[1.0, 2.0]]), np.zeros(5, int)), np.arange(5.0)
+    program = jax.jit(spread(lambda item: item[0].sum() * item[1]))
+    assert map_chunks(program, batch, chunk=2).tolist() == [0, 3, 6, 9, 12]
+
+
 def values_and_gradients():
     function = spread(lambda row, weights: jnp.sin(row * weights).sum())
     rows = [jnp.arange(2.0 * size).reshape(size, 2) for size in (1, 4, 7)]

@@ -5,6 +5,7 @@ from scipy.optimize import brentq, lsq_linear
 
 from jaxinv import Problem, Status, solve
 from jaxinv.solvers import Focusing, Lanczos, Occam, damping, differences, gradient, joined
+from jaxinv.solvers._discrepancy import solve_for_misfit
 from jaxinv.solvers._roughness import first_differences
 
 
@@ -101,3 +102,18 @@ def test_standard_forms_measure_the_penalty_that_they_stand_for(roughness, opera
     np.testing.assert_allclose(roughness._measure(model), z, atol=1e-12)
     np.testing.assert_allclose(operator @ roughness._flat, 0, atol=1e-12)
     assert roughness._project(jnp.asarray(row[None]))[0] @ z == pytest.approx(row @ model)
+
+
+@pytest.mark.parametrize("count", [8, 40], ids=["data space", "model space"])
+def test_the_error_of_an_extrapolated_solve_is_of_second_order_in_its_jump(count):
+    matrix, data = linear_case(count)
+
+    def damped(weight):
+        return np.linalg.solve(matrix.T @ matrix + weight * np.eye(12), matrix.T @ data)
+
+    def error(jump):
+        goal = np.sum((matrix @ damped(100) - data) ** 2)
+        z, weight = solve_for_misfit(jnp.array(matrix), data, goal, 0, 100 * np.exp(jump), 0, True)
+        return np.linalg.norm(z - damped(weight))
+
+    assert error(0.1) / error(0.01) == pytest.approx(100, rel=0.2)

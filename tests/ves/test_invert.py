@@ -31,6 +31,12 @@ def test_the_reported_fit_is_that_of_the_model():
     assert result.earth.resistivity[result.earth.top.searchsorted(12) - 1] < 20
 
 
+def test_a_race_in_float32_ends_in_an_answer_beyond_that_precision():
+    survey, earth = standard_survey(), LayeredEarth([100.0, 10, 300, 30], [2.0, 8, 40])
+    result = ves.invert(survey, ves.forward(survey, earth), 1e-6, method=ves.Layers(4))
+    np.testing.assert_allclose(result.earth.resistivity, earth.resistivity, rtol=1e-8)
+
+
 def test_a_uniform_earth_gives_the_smoothest_model():
     result = ves.invert(SURVEY, with_noise(np.full(22, 50.0), 0.01, seed=1))
     assert result.status == "converged"

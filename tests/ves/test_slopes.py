@@ -18,7 +18,7 @@ def test_the_jacobian_is_that_of_autodiff_and_does_not_overflow(layers, precisio
     resistivity = 4 + 3 * np.sin(np.linspace(0, 9, layers)) + 0.05 * random.normal(size=layers)
     parameters = np.r_[resistivity, np.log(np.geomspace(0.5, 50, layers - 1))]
     wavenumbers, weights = filter_of(SURVEY, precision)
-    predicted, jacobian = jax.jit(all_slopes)(weights, wavenumbers, parameters.astype(precision))
+    predicted, jacobian = jax.jit(all_slopes)(weights.T, wavenumbers, parameters.astype(precision))
 
     def curve(logs):
         return jnp.log(ves.forward(SURVEY, LayeredEarth(*jnp.split(jnp.exp(logs), [layers]))))

@@ -45,7 +45,7 @@ class FieldNetwork(eqx.Module):
         )
 
     def __call__(self, curve: SoundingCurve) -> Answer:
-        log_spacing, blur = equivalent_spacing(curve.wavenumbers, curve.weights)
+        log_spacing, blur = equivalent_spacing(curve.wavenumbers, curve.weights.T)
         outline = outline_of(log_spacing, blur, curve.log_apparent, reading_weights(curve))
         # More readings than it has met only make the outline more certain than it thinks.
         features = outline._replace(
