@@ -5,7 +5,8 @@ import subprocess
 import sys
 
 GROUPS = {
-    "peers": ["ves_peer_tuning", "ves", "potential", "potential_draped", "mt"],
+    "peers": ["ves", "potential", "potential_draped", "mt"],
+    "tuning": ["ves_peer_tuning", "mt_peer_tuning"],
     "small": ["ves_learning", "device", "files", "busy", "mt_large topography"],
     "large": [
         "scale",

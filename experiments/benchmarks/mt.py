@@ -1,7 +1,9 @@
 """The 2D magnetotelluric solver and Occam inversion beside SimPEG's, in speed and accuracy."""
 
+import gc
 import time
 from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -12,15 +14,14 @@ from experiments import _report
 from experiments._report import Report, seconds
 from experiments._threads import cores
 from experiments.benchmarks import mt_simpeg
-from experiments.benchmarks._race import headline, race
-from experiments.mt_models import MODEL_A, noisy_data
+from experiments.benchmarks._mt_sections import by_jaxinv, by_simpeg, noisy_section
+from experiments.benchmarks._race import Race, headline, race
+from experiments.mt_models import MODEL_A
 from jaxinv import mt
 from jaxinv.mt.networks import TRAINING_MESH, TWO_CONDUCTORS, TWO_CONDUCTORS_SURVEY
 
 SURVEY = TWO_CONDUCTORS_SURVEY
 CONVERGED = mt.AutoMesh(order=4, refine=1.3)
-TARGET = 1.1  # a χ² that both codes reach
-PEER: dict[str, Any] = {"first": 1.0, "cooling": 4.0, "cg_steps": 20}
 OUR_MESHES = (mt.AutoMesh(refine=0.45, tolerance=1e-3), TRAINING_MESH, mt.AutoMesh())
 # Cell size at the blocks' edges in m, and growth away from them, from coarse to fine.
 PEER_MESHES = ((800, 1.5), (400, 1.5), (400, 1.3), (200, 1.4), (100, 1.4), (50, 1.3), (20, 1.3))
@@ -36,7 +37,7 @@ def main(argv: Sequence[str] | None = None) -> None:
     )
     rows = [same_mesh(solver)]
     if not options.quick:
-        rows.append(occam(report, solver))
+        rows.append(occam(report))
         own_meshes(report, solver)
         converged(report, solver)
     headline(report, rows)
@@ -90,24 +91,21 @@ def own_meshes(report: Report, solver: Any) -> None:
     report.table("Two-block models, each code on its own mesh", [*header, "Time (s)"], rows)
 
 
-def occam(report: Report, solver: Any) -> list[Any]:
-    data = noisy_data(SURVEY, mt.forward(SURVEY, MODEL_A), 0.05, seed=0)
-    answers: list[Any] = []
-
-    def theirs() -> tuple[float, int]:
-        cells, target = answers[0].model, max(1.03 * TARGET, answers[0].chi2)
-        height = mt_simpeg.growing(cells.depth[1], 3, cells.depth[-1])
-        return mt_simpeg.invert(data, (cells.x, cells.depth, height), solver, target, **PEER)
-
-    times, _, fit = race(
-        lambda: answers.append(mt.invert(data, mt.Occam(TARGET), error=0)), theirs, 3
-    )
-    report.table(
-        "Smooth inversion of model A with 5% noise, on the same cells",
-        ["Code", "χ²", "Iterations"],
-        [("SimPEG", *fit), ("jaxinv", answers[0].chi2, answers[0].steps)],
-    )
-    return times.row("2D MT: a smooth section", cores())
+def occam(report: Report) -> list[Any]:
+    """Each round has new noise, on which the number of SimPEG's iterations depends."""
+    sections = [noisy_section(seed) for seed in range(5)]
+    first = [seconds(partial(by_jaxinv, data))[0] for data in sections]
+    ours, theirs, rows = [], [], []
+    gc.freeze()
+    for number, data in enumerate(sections, 1):
+        own, answer = seconds(partial(by_jaxinv, data))
+        peer, fit = seconds(partial(by_simpeg, data, answer))
+        ours.append(own)
+        theirs.append(peer)
+        rows.append([number, answer.chi2, answer.steps, *fit])
+    header = ["Round", "Our χ²", "Our iterations", "SimPEG's χ²", "Its iterations"]
+    report.table("Smooth inversion of model A with 5% noise, on the same cells", header, rows)
+    return Race(ours, theirs, first[0] - ours[0]).row("2D MT: a smooth section", cores())
 
 
 def converged(report: Report, solver: Any) -> None:

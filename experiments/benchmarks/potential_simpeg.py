@@ -20,6 +20,7 @@ def invert(
     vectors: bool = False,
     active: np.ndarray | None = None,
     positive: bool = False,
+    first: float = 10.0,
 ) -> tuple[np.ndarray, float]:
     """The model, in jaxinv's layout and units, and chi2. With `bounds` it is the sparse one."""
     import simpeg
@@ -33,7 +34,7 @@ def invert(
     misfit = simpeg.data_misfit.L2DataMisfit(data=data, simulation=simulation)
     steps: list[Any] = [
         directives.UpdateSensitivityWeights(every_iteration=False),
-        directives.BetaEstimate_ByEig(beta0_ratio=10, random_seed=0),
+        directives.BetaEstimate_ByEig(beta0_ratio=first, random_seed=0),
         directives.UpdatePreconditioner(update_every_iteration=True),
     ]
     limits = {"maxIter": 100, "maxIterLS": 20, "cg_maxiter": cg_steps, "cg_rtol": 1e-3}

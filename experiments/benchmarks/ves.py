@@ -1,7 +1,6 @@
 """Soundings beside SimPEG, pyGIMLi and plain NumPy: on one core, in float64."""
 
 import gc
-import os
 import tempfile
 import time
 from collections.abc import Callable, Sequence
@@ -11,10 +10,10 @@ from typing import Any
 
 import jax
 import numpy as np
-from threadpoolctl import threadpool_limits
 
 from experiments import _report
 from experiments._report import Report
+from experiments._threads import keep_to_one_core
 from experiments.benchmarks import _ves_work
 from experiments.benchmarks import ves_peers as peers
 from experiments.benchmarks._commands import cost_of
@@ -38,9 +37,7 @@ JOBS: dict[str, tuple[str, Any]] = {
 
 def main(argv: Sequence[str] | None = None) -> None:
     options = _report.parser(__doc__).parse_args(argv)
-    if hasattr(os, "sched_setaffinity"):  # before JAX sizes its pool of threads
-        os.sched_setaffinity(0, [min(os.sched_getaffinity(0))])
-    threadpool_limits(1)
+    keep_to_one_core()
     report = _report.start("benchmarks/ves", options)
     batch, each, rounds = (64, 3, 1) if options.quick else (1024, 12, 7)
     curves = standard_curves(batch, seed=100)

@@ -68,8 +68,8 @@ class Cooling(NamedTuple):
 
 # The quickest of those that `ves_peer_tuning` tries, on other curves than are timed.
 BEST = {
-    "simpeg_occam": Cooling(100, 10),
-    "simpeg_layers": Cooling(100, 10),
+    "simpeg_occam": Cooling(10, 4, 5, bfgs=False),
+    "simpeg_layers": Cooling(30, 5, 20, bfgs=False),
     "pygimli_occam": Cooling(10, 2),
     "pygimli_layers": Cooling(100, 4),
 }
