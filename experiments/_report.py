@@ -4,6 +4,7 @@ import argparse
 import platform
 import time
 from collections.abc import Callable, Iterable, Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -65,8 +66,14 @@ def machine() -> str:
     """What a benchmark ran on."""
     return (
         f"Measured with JAX {jax.__version__} on {jax.devices()[0].device_kind}, "
-        f"with {cores()} {platform.machine()} cores."
+        f"with {cores()} core{'s' * (cores() > 1)} of {_processor()}."
     )
+
+
+def _processor() -> str:
+    with suppress(OSError, IndexError):
+        return Path("/proc/cpuinfo").read_text().split("model name\t: ")[1].partition("\n")[0]
+    return platform.machine()
 
 
 def seconds(work: Callable[[], Any], repeats: int = 1) -> tuple[float, Any]:

@@ -22,9 +22,9 @@ SIZES = (28, 40, 60, 88, 128)  # stations and cells across; half as many layers
 FIT = ["Work", "Our χ²", "SimPEG's", "Our model error", "SimPEG's"]
 # The quickest settings that we found to reach χ² = 1.
 PEER: dict[str, dict[str, Any]] = {
-    "smooth": {"cooling": 10.0, "cg_steps": 5},
+    "smooth": {"first": 0.01, "cooling": 10.0, "cg_steps": 5},
     "compact": {"cooling": 10.0, "cg_steps": 10},
-    "Raglan": {"cooling": 20.0, "cg_steps": 30},
+    "Raglan": {"first": 1e-5, "cooling": 10.0, "cg_steps": 100},
 }
 
 

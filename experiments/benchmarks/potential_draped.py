@@ -23,7 +23,7 @@ from jaxinv import potential, solvers
 
 CELL, CLEARANCE = 50.0, 60.0
 FIELD = potential.Field(52000, -53, 7)
-PEER: dict[str, Any] = {"cooling": 10.0, "cg_steps": 5}
+PEER: dict[str, Any] = {"first": 0.01, "cooling": 10.0, "cg_steps": 5}
 
 
 class Draped(NamedTuple):
