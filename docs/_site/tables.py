@@ -12,6 +12,13 @@ def table(report: str, title: str) -> None:
     _write(_rows(report, title))
 
 
+def headline() -> None:
+    """Every race with SimPEG, in one table."""
+    races = "ves", "potential", "potential_draped", "mt"
+    tables = [_rows(f"benchmarks/{race}", "Headline") for race in races]
+    _write(tables[0][:2] + [row for rows in tables for row in rows[2:]])
+
+
 def survey(title: str) -> None:
     """One entry of the gallery, for a page in docs/."""
     text = _section("gallery", title).strip()

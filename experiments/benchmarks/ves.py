@@ -1,4 +1,4 @@
-"""Soundings beside SimPEG, pyGIMLi and plain NumPy: on one core, in float64."""
+"""Soundings beside SimPEG, pyGIMLi and plain NumPy, on one core."""
 
 import gc
 import tempfile
