@@ -4,6 +4,7 @@ docs_dir: build/pages  # which docs/_site/gather.py fills
 theme:
   font: false
   features: [navigation.sections, navigation.footer, content.code.copy]
+extra_css: [docs/_site/tables.css]
 markdown_extensions: [tables, pymdownx.highlight, pymdownx.superfences, {toc: {permalink: true}}]
 plugins:
   - search

@@ -15,7 +15,7 @@ from jaxinv.cli.main import app
 
 ROOT = Path(__file__).parents[2]
 SOURCE = ROOT / "build/pages"
-PAGES = ("README.md", "LICENSE", "docs/**/*.md", "experiments/results/*/*")
+PAGES = ("README.md", "LICENSE", "docs/**/*.md", "docs/_site/*.css", "experiments/results/*/*")
 MODULES = ("", ".solvers", ".learning", ".ves", ".joint", ".mt", ".potential", ".bodies")
 
 
@@ -47,7 +47,7 @@ def _module_page(name: str) -> str:
 def _helps(command: Any, words: list[str]) -> Iterator[str]:
     """What --help prints, for a command and those under it."""
     with redirect_stdout(StringIO()) as printed:
-        app([*words[1:], "--help"], prog_name=words[0], standalone_mode=False, terminal_width=100)
+        app([*words[1:], "--help"], prog_name=words[0], standalone_mode=False, terminal_width=84)
     heading = "#" * max(len(words), 2)
     yield f"{heading} {' '.join(words)}\n\n```text\n{printed.getvalue().strip()}\n```"
     for name, below in getattr(command, "commands", {}).items():

@@ -28,7 +28,7 @@ class Settings(NamedTuple):
         return pymatsolver.SolverLU if self.superlu else get_default_solver()
 
 
-BEST = Settings(1, 4, 10, superlu=True, threads=1)
+BEST = Settings(1, 4, 20)
 
 
 def noisy_section(seed: int) -> mt.Data:
