@@ -74,9 +74,9 @@ def solve_for_misfit(
         following = jnp.clip(following, floor, ceiling)
         at_an_end = jnp.where(excess < 0, log_weight >= ceiling, log_weight <= floor)
         done = ~(jnp.abs(excess) > tolerance) | at_an_end | (trial.number + 1 >= _MOST_TRIALS)
-        if extrapolate:  # exact if one singular value dominates
+        if extrapolate:  # by the slope, which is the same in both spaces, so padding has no effect
             change = solve_triangular(lower, half_change, lower=True, trans=1)
-            rise, damped = jnp.expm1(jump), curvature / (weight * jnp.sum(solved**2))
+            rise, damped = jnp.expm1(jump), 1 - slope / 2
             short = ~done & (following == newton) & (jnp.abs(jump) < _SHORT_JUMP)
             solved = jnp.where(short, solved - rise / (1 + rise * damped) * change, solved)
             log_weight, done = jnp.where(short, newton, log_weight), done | short
