@@ -28,7 +28,7 @@ _CPU_OPTIONS = {
     "xla_backend_optimization_level": 1,  # compiles sooner, and kernels this small run as fast
     "xla_cpu_prefer_vector_width": 512,  # where the processor has it
 } | QUICK_ON_CPU
-if jax.__version_info__ < (0, 11):  # later releases see to these themselves
+if jax.__version_info__ < (0, 11):  # later releases are quicker as they are
     _CPU_OPTIONS |= {
         "xla_cpu_experimental_ynn_fusion_type": "",  # setting YNNPACK up outlasts a small product
         "xla_cpu_copy_insertion_use_region_analysis": True,  # fewer copies of a loop's state

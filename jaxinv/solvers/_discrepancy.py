@@ -13,7 +13,7 @@ from jaxinv.core.small import cholesky_in_place, qr, solve_triangular
 
 _MOST_TRIALS = 12
 _LONGEST_JUMP, _SHORT_JUMP = 5.0, 1.0  # in ln(weight)
-_MOST_ROWS_FOR_QR = 200
+_SMALL = 200  # rows of a system
 
 
 class _Trial(NamedTuple):
@@ -92,9 +92,10 @@ def solve_for_misfit(
 
 def _factoriser(tall: Array) -> tuple[Callable[[Array], Array], float]:
     """Cholesky factors of tallᵀ tall + weight I, and the least relative weight they resolve."""
-    identity = np.eye(tall.shape[1], dtype=tall.dtype)
-    single = tall.dtype == jnp.float32
-    if single and len(identity) <= _MOST_ROWS_FOR_QR:
+    small, single = tall.shape[1] <= _SMALL, tall.dtype == jnp.float32
+    # A constant is quicker, but a large one would swell the compiled program.
+    identity = (np if small else jnp).eye(tall.shape[1], dtype=tall.dtype)
+    if single and small:
         # Forming the product would lose half of float32's few digits.
         return (lambda weight: qr(jnp.vstack([tall, weight**0.5 * identity]), mode="r").T), 1e-9
     gram, least = matmul(tall.T, tall), 3e-7 if single else 1e-12

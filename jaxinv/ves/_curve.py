@@ -113,10 +113,8 @@ def curves_of(
 
     ab2 = gathered([survey.ab2 for survey in surveys], readings)
     orders = [np.r_[np.argsort(s.ab2, kind="stable"), len(s.ab2) : readings] for s in surveys]
-    weights = [
-        np.pad(np.pad(w.T, ((0, 0), (0, readings - len(w))), "edge"), ((0, nodes - len(k)), (0, 0)))
-        for k, w in filters
-    ]
+    repeated = (np.pad(w, ((0, readings - len(w)), (0, 0)), "edge") for _, w in filters)
+    weights = [np.pad(w.T, ((0, nodes - w.shape[1]), (0, 0))) for w in repeated]
     return SoundingCurve(
         count=used.sum(axis=1).astype(dtype),
         depth=np.where(used, MEDIAN_DEPTH * ab2[:], np.nan).astype(dtype),
